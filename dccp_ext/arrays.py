@@ -1,0 +1,79 @@
+"""Array types and the few numerical helpers that every layer shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # SciPy ships no types for its sparse arrays.
+
+NO_INDICES = np.zeros(0, dtype=np.intp)
+
+
+def dense(matrix: Any) -> Array:
+    """A NumPy array, whether the input was sparse or not."""
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def joined(parts: list[Array], dtype: type = np.intp) -> Array:
+    """Flat arrays end to end, which may be none."""
+    return np.concatenate(parts) if parts else np.zeros(0, dtype=dtype)
+
+
+def entry_rows(matrix: Sparse) -> Array:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def entries_of(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
+    """The positions of some CSR rows' stored entries, and for each which of the rows has it."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    which = np.repeat(np.arange(rows.size), counts)
+    return np.arange(which.size) + (starts - np.cumsum(counts) + counts)[which], which
+
+
+def row_range(matrix: Sparse, rows: slice) -> Sparse:
+    """Consecutive rows of a CSR matrix, sharing its memory."""
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    stored = slice(starts[0], starts[-1])
+    shape = (starts.size - 1, matrix.shape[1])
+    return sp.csr_array((matrix.data[stored], matrix.indices[stored], starts - starts[0]), shape)
+
+
+def with_entries(matrix: Sparse, entries: Array) -> Sparse:
+    """A CSR matrix with the same pattern and other entries."""
+    return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def group_max(groups: Array, values: Array, count: int) -> Array:
+    """The largest value in each group, and at least zero."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, groups, values)
+    return largest
+
+
+def cross_product(left: Sparse, right: Sparse) -> Sparse:
+    """``left.T @ right``, through BLAS when the factors are mostly full."""
+    rows, columns = left.shape
+    if left.nnz > 2000 and left.nnz * 8 > rows * columns:
+        return sp.csr_array(left.toarray().T @ right.toarray())
+    return left.T.tocsr() @ right
+
+
+def definite_factor(matrix: Sparse) -> Any | None:
+    """SuperLU's symmetric factorisation of a sparse matrix; None unless positive definite."""
+    try:
+        factor = spla.splu(
+            sp.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None
+    unpivoted = np.array_equal(factor.perm_r, factor.perm_c)
+    return factor if unpivoted and np.all(factor.U.diagonal() > 0) else None

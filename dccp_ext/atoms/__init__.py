@@ -1,0 +1,1 @@
+"""The atoms that we add to cvxpy's."""

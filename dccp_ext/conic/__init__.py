@@ -1,0 +1,1 @@
+"""Conic programs as arrays: writing them, and handing them to a solver."""

@@ -1,0 +1,127 @@
+"""Collects the rows of a conic program as triplets over a fixed set of sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, joined
+from dccp_ext.conic.cones import Cone, triangle
+from dccp_ext.conic.data import Template
+from dccp_ext.conic.form import Form, columns
+
+ONE = 0
+"""The source, and the column, that stands for the constant 1."""
+OBJECTIVE_ROW = 0
+
+
+class Triplets:
+    """The entries of a sparse matrix, as they arrive."""
+
+    def __init__(self) -> None:
+        self.rows: list[Array] = []
+        self.sources: list[Array] = []
+        self.weights: list[Array] = []
+
+    def add(self, rows: Array, form: Form) -> None:
+        self.rows += [np.repeat(rows, form.sources.shape[-1]), rows.ravel()]
+        self.sources += [form.sources.ravel(), np.full(rows.size, ONE)]
+        self.weights += [form.weights.ravel(), form.offset.ravel()]
+
+    def matrix(self, shape: tuple[int, int]) -> Sparse:
+        rows, sources, weights = joined(self.rows), joined(self.sources), joined(self.weights)
+        used = weights != 0
+        return sp.csr_array((weights[used], (rows[used], sources[used])), shape=shape)
+
+
+@dataclass(frozen=True)
+class ConeRows:
+    """Consecutive rows that fill cones of one kind."""
+
+    cone: Cone
+    rows: Array
+    sizes: Array
+    exponents: Array | None = None
+
+
+class Builder:
+    """A conic program under construction.
+
+    A form refers to *sources*: the rows of ``basis``, then the variables made here. The basis
+    is over *columns*: the constant, the caller's variables, and slots, each of which `define`
+    replaces by a form. Its first rows are the identity, so every column is also a source.
+    """
+
+    def __init__(self, basis: Sparse) -> None:
+        self.basis = basis
+        self.fresh_count = 0
+        self.row_count = 1
+        self.entries = Triplets()
+        self.definitions = Triplets()
+        self.cone_rows: list[ConeRows] = []
+        self.squared_rows: list[Array] = []
+        self.square_sources: list[Array] = []
+        self.mentioned = np.zeros(basis.shape[0] + 1, dtype=bool)
+        """Which rows of the basis some form has used so far."""
+
+    def fresh(self, scale: Array) -> Form:
+        """New variables, each expected to be about as large as its scale."""
+        first = self.basis.shape[0] + self.fresh_count
+        self.fresh_count += scale.size
+        return Form.of(np.arange(first, first + scale.size).reshape(scale.shape), scale)
+
+    def minimise(self, form: Form) -> None:
+        """Add every entry to the objective."""
+        self._add(self.entries, np.full(form.shape, OBJECTIVE_ROW), form)
+
+    def define(self, slots: Array, form: Form) -> None:
+        self._add(self.definitions, slots, form)
+
+    def require(self, cone: Cone, form: Form, exponents: Array | None = None) -> Array:
+        """Put the form in cones along its last axis, and return its rows."""
+        rows = self._new_rows(form.shape)
+        self._add(self.entries, rows, form)
+        size = 1 if cone <= Cone.NONNEG else form.shape[-1]
+        sizes = np.full(rows.size // size, size)
+        self.cone_rows.append(ConeRows(cone, rows.ravel(), sizes, exponents))
+        return rows
+
+    def nonneg(self, form: Form) -> Array:
+        return self.require(Cone.NONNEG, form)
+
+    def semidefinite(self, matrices: Form) -> Array:
+        """Require matrices, given by their upper triangles, to be semidefinite."""
+        rows, cols, weights = triangle(matrices.shape[-1])
+        return self.require(Cone.PSD, matrices[:, rows, cols] * weights)
+
+    def square(self, form: Form, size: Array) -> Form:
+        """An upper bound on the square of each entry, which is about as large as ``size``."""
+        rows = self._new_rows(form.shape)
+        self._add(self.entries, rows, form / size)
+        bound = self.fresh(size**2)
+        self.squared_rows.append(rows.ravel())
+        self.square_sources.append(bound.sources.ravel())
+        return bound
+
+    def embed(self, template: Template, inputs: Form) -> None:
+        """Put each row of ``inputs`` in the template's set."""
+        count = inputs.shape[0]
+        unknowns = columns(inputs, self.fresh(np.ones((count, template.extras))))
+        rows = self._new_rows((count, template.offset.size))
+        entries = template.matrix.tocoo()
+        self._add(self.entries, rows[:, entries.row], unknowns[:, entries.col] * entries.data)
+        self._add(self.entries, rows, Form.constant(np.tile(template.offset, (count, 1))))
+        for cone in template.cones.kinds():
+            exponents = np.tile(template.cones.exponents, count) if cone is Cone.POW else None
+            own_rows = rows[:, template.cones.rows(cone)].ravel()
+            sizes = np.tile(template.cones.sizes[cone], count)
+            self.cone_rows.append(ConeRows(cone, own_rows, sizes, exponents))
+
+    def _new_rows(self, shape: tuple[int, ...]) -> Array:
+        first = self.row_count
+        self.row_count += int(np.prod(shape))
+        return np.arange(first, self.row_count).reshape(shape)
+
+    def _add(self, triplets: Triplets, rows: Array, form: Form) -> None:
+        triplets.add(rows, form)
+        self.mentioned[np.minimum(form.sources[form.weights != 0], self.basis.shape[0])] = True

@@ -1,0 +1,74 @@
+"""A conic program in one standard form, and a solver's answer to it."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from dccp_ext.arrays import NO_INDICES, Array, Sparse
+from dccp_ext.conic.cones import Cone
+
+
+@dataclass(frozen=True)
+class ConeList:
+    """A product of cones, in the order of `Cone`."""
+
+    sizes: dict[Cone, Array]
+    """The size of each cone of a kind; zero and nonnegative cones have size one."""
+    exponents: Array
+    """One for each power cone."""
+
+    def rows(self, cone: Cone) -> slice:
+        start = sum(int(self.sizes[earlier].sum()) for earlier in Cone if earlier < cone)
+        return slice(start, start + int(self.sizes[cone].sum()))
+
+    def kinds(self) -> set[Cone]:
+        return {cone for cone in Cone if self.sizes[cone].size}
+
+
+@dataclass(frozen=True)
+class ConicProgram:
+    """Minimise ``cost @ v + |squares @ v|^2`` with ``matrix @ v + offset`` in the cones."""
+
+    cost: Array
+    squares: Sparse
+    matrix: Sparse
+    offset: Array
+    cones: ConeList
+    integers: Array = field(default_factory=lambda: NO_INDICES)
+
+
+class Outcome(Enum):
+    SOLVED = "solved"
+    INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class ConicSolution:
+    outcome: Outcome
+    primal: Array = field(default_factory=lambda: np.zeros(0))
+    dual: Array = field(default_factory=lambda: np.zeros(0))
+    pull: Array | None = None
+    """The multipliers of the rows of ``squares``, from solvers that make a cone of them."""
+    message: str = ""
+
+    @property
+    def has_point(self) -> bool:
+        return self.outcome in (Outcome.SOLVED, Outcome.INACCURATE)
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A convex set as cvxpy canonicalised it: ``matrix @ [inputs, extras] + offset`` in cones."""
+
+    matrix: Sparse
+    offset: Array
+    cones: ConeList
+    inputs: int
+
+    @property
+    def extras(self) -> int:
+        return int(self.matrix.shape[1]) - self.inputs

@@ -1,0 +1,154 @@
+"""Everything that leans on cvxpy's undocumented parts. Tests pin each of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.constraints.power import PowCone3DApprox
+from cvxpy.constraints.psd import SvecPSD
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import defines
+
+from dccp_ext.arrays import Array, dense
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import ConeList, Template
+
+_CONE_OF_CONSTRAINT = {
+    cp.SOC: Cone.SOC,
+    cp.PSD: Cone.PSD,
+    SvecPSD: Cone.PSD,
+    cp.ExpCone: Cone.EXP,
+    cp.PowCone3D: Cone.POW,
+}
+
+
+def compile_template(size: int, describe: Callable[[cp.Variable], list[cp.Constraint]]) -> Template:
+    """Have cvxpy canonicalise the constraints that ``describe`` puts on a vector."""
+    inputs = cp.Variable(size)
+    problem = cp.Problem(cp.Minimize(cp.sum(inputs)), describe(inputs))
+    # SCS orders its cones and packs its matrices as we do.
+    data, _, _ = problem.get_problem_data(cp.SCS, ignore_dpp=True, solver_opts={})
+    own = data["param_prob"].var_id_to_col[inputs.id] + np.arange(size)
+    order = np.concatenate([own, np.setdiff1d(np.arange(data["c"].size), own)])
+    dims = data["dims"]
+    sizes = {
+        Cone.ZERO: [1] * dims.zero,
+        Cone.NONNEG: [1] * dims.nonneg,
+        Cone.SOC: dims.soc,
+        Cone.PSD: [side * (side + 1) // 2 for side in dims.psd],
+        Cone.EXP: [3] * dims.exp,
+        Cone.POW: [3] * len(dims.p3d),
+    }
+    cones = ConeList(
+        {cone: np.array(each, dtype=np.intp) for cone, each in sizes.items()},
+        np.array(dims.p3d, dtype=float),
+    )
+    return Template(-sp.csr_array(data["A"])[:, order], data["b"], cones, size)
+
+
+@dataclass(frozen=True)
+class SolverFeatures:
+    cones: frozenset[Cone]
+    quadratic: bool
+    integers: bool
+
+
+def installed_solvers() -> list[str]:
+    """The convex solvers that cvxpy found when imported; asking it again takes milliseconds."""
+    convex = defines.SOLVER_MAP_CONIC.keys() | defines.SOLVER_MAP_QP.keys()
+    return [name for name in defines.INSTALLED_SOLVERS if name in convex]
+
+
+@cache
+def solver_features(name: str, with_integers: bool) -> SolverFeatures:
+    conic, quadratic = defines.SOLVER_MAP_CONIC.get(name), defines.SOLVER_MAP_QP.get(name)
+    constraints = getattr(conic, "SUPPORTED_CONSTRAINTS", [])
+    if with_integers:
+        constraints = getattr(conic, "MI_SUPPORTED_CONSTRAINTS", constraints)
+    cones = {Cone.ZERO, Cone.NONNEG}
+    cones |= {_CONE_OF_CONSTRAINT[kind] for kind in constraints if kind in _CONE_OF_CONSTRAINT}
+    if Cone.SOC in cones:
+        cones.add(Cone.POW)  # See `power_cone_for`.
+    takes_squares = quadratic is not None and (quadratic.MIP_CAPABLE or not with_integers)
+    return SolverFeatures(
+        frozenset(cones),
+        Cone.SOC in cones or takes_squares,
+        any(solver is not None and solver.MIP_CAPABLE for solver in (conic, quadratic)),
+    )
+
+
+def power_cone_for(solver: str) -> Any:
+    """The power cone, or cvxpy's second-order approximation for a solver that has none."""
+    supported = getattr(defines.SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", [])
+    return cp.PowCone3D if cp.PowCone3D in supported else PowCone3DApprox
+
+
+def solve_quietly(problem: cp.Problem, solver: str, options: dict[str, Any]) -> str:
+    """Solve and return the status. Silencing cvxpy's warnings instead is not thread-safe."""
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+    try:
+        raw = chain.solve_via_data(problem, data, False, False, dict(options))
+    except cp.SolverError as error:
+        return str(error)
+    solution = chain.invert(raw, inverse)
+    if solution.status in cp.settings.SOLUTION_PRESENT:
+        problem.unpack(solution)
+    return str(solution.status)
+
+
+def leaf_value(leaf: cp.Variable | cp.Parameter) -> Array | None:
+    """A dense value, without the warning that reading a sparse leaf gives."""
+    value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+    return None if value is None else dense(value)
+
+
+def integer_entries(variable: cp.Variable, attribute: str) -> Array:
+    """Which entries are ``"boolean"`` or ``"integer"``."""
+    marked = np.zeros(variable.shape or (1,), dtype=bool)
+    if variable.attributes[attribute]:
+        marked[getattr(variable, f"{attribute}_idx")] = True
+    return marked.reshape(variable.shape)
+
+
+def geo_mean_weights(atom: Any) -> Array:
+    """The weight of every entry, including the zeros that the atom leaves out."""
+    weights = np.zeros(atom._keep.size)
+    weights[atom._keep] = [float(weight) for weight in atom.w]
+    return weights
+
+
+def support_set(atom: Any) -> Any:
+    """The object that makes support functions of the same set."""
+    return atom._parent
+
+
+def store_solution(
+    problem: cp.Problem, status: str, value: float, primal: dict[int, Any], dual: dict[int, Any]
+) -> float:
+    """Set the status, the variables and the duals, and return ``problem.value``."""
+    for constraint in problem.constraints:
+        for variable in constraint.dual_variables:
+            variable.save_value(None)
+    solution = Solution(status, value, primal, dual, {})
+    if primal or status not in cp.settings.SOLUTION_PRESENT or not problem.variables():
+        with np.errstate(all="ignore"):
+            problem.unpack(solution)
+    else:  # Stopped before there was any point.
+        problem._status, problem._value = status, np.nan
+    # On a domain's edge, cvxpy's order of rounding can fall outside where ours did not.
+    if not np.isfinite(problem.value) and np.isfinite(value):
+        problem._value = value
+    return float(np.real(problem.value))
+
+
+def store_statistics(
+    problem: cp.Problem, solver: str, solve: float, setup: float, iterations: int, extra: Any
+) -> None:
+    """``solver_stats`` has no setter, and ``unpack_results`` would warn at every inexact status."""
+    problem._solver_stats = SolverStats(solver, solve, setup, iterations, extra)
+    problem._compilation_time = setup

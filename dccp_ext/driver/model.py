@@ -1,0 +1,118 @@
+"""A problem's compiled form, kept between solves, and its link to the user's variables."""
+
+import threading
+import weakref
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.arrays import Array, dense
+from dccp_ext.driver.result import Values
+from dccp_ext.program.compile import Compiled, compile_program
+from dccp_ext.program.expressions import parameter_value
+from dccp_ext.program.graph import NonFiniteData
+from dccp_ext.program.lowering import lower_problem
+from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
+from dccp_ext.rules import wording
+
+
+class Model:
+    """It holds no reference to the problem, which would keep that alive in the cache."""
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self.lowered = lower_problem(problem)
+        self.last_answer: tuple[Array, Array | None] | None = None
+        """The point and multipliers of the previous solve."""
+        self._compiled: Compiled | None = None
+        self._key: list[Any] = []
+
+    @property
+    def program(self) -> Program:
+        assert self._compiled is not None
+        return self._compiled.program
+
+    def refresh(self, problem: cp.Problem, enforce_user_bounds: bool) -> None:
+        """Bring the numbers up to date with the Parameters."""
+        key = [enforce_user_bounds, *map(parameter_value, self.lowered.parameters)]
+        if self._compiled is not None and all(map(np.array_equal, key, self._key)):
+            return
+        try:
+            self._compiled = compile_program(self.lowered, enforce_user_bounds)
+        except NonFiniteData as fault:
+            raise ValueError(
+                f"The data in {wording.place(problem, fault.owner)} is NaN or infinite. "
+                "Only an upper or lower limit may be infinite; check its constants and Parameters."
+            ) from None
+        self._key = key
+
+    def values(self, x: Array | None) -> Values:
+        return Values(self.lowered.variables, self.lowered.placements, x)
+
+    def current_values(self) -> Array:
+        """The variables' values as a vector; NaN for those that have none."""
+        x = np.full(self.program.variable_count, np.nan)
+        for key, variable in self.lowered.variables.items():
+            value = cvxpy_internals.leaf_value(variable)
+            if value is None:
+                continue
+            if not np.isfinite(value).all():
+                raise ValueError(
+                    f"The start of {variable.name()} is not finite. Set its .value to None or to numbers."
+                )
+            self.lowered.placements[key].write(x, value)
+        return x
+
+    def sample_box(self) -> tuple[Array, Array]:
+        limits = np.full((2, self.program.variable_count), np.nan)
+        for key, variable in self.lowered.variables.items():
+            if variable.sample_bounds is None:
+                continue
+            try:
+                low, high = (
+                    np.broadcast_to(dense(each).astype(float), variable.shape)
+                    for each in variable.sample_bounds
+                )
+                is_valid = np.isfinite([low, high]).all() and (low <= high).all()
+            except (TypeError, ValueError):
+                is_valid = False
+            if not is_valid:
+                raise ValueError(
+                    f"{variable.name()}.sample_bounds must be a finite pair (low, high) of numbers "
+                    "or of arrays of its shape."
+                )
+            for vector, limit in zip(limits, (low, high), strict=True):
+                self.lowered.placements[key].write(vector, limit * (1 + 1j))
+        return limits[0], limits[1]
+
+    def duals(self, multipliers: Array) -> dict[int, Any]:
+        assert self._compiled is not None
+        return {
+            key: reader.read(self._compiled.terms_of(reader.requirement, multipliers))
+            for key, reader in self.lowered.duals.items()
+        }
+
+    def violated(self, x: Array, feas_tol: float) -> list[int]:
+        """The numbers of the constraints that fail at a point, worst first."""
+        point = Point(self.program, x)
+        failing = np.flatnonzero(point.residuals > point.tolerances(feas_tol))
+        owners = self.program.conditions.owner[failing[np.argsort(-point.residuals[failing])]]
+        return [owner for owner in dict.fromkeys(owners.tolist()) if owner >= 0]
+
+
+_models: "weakref.WeakKeyDictionary[cp.Problem, Model]" = weakref.WeakKeyDictionary()
+_models_lock = threading.Lock()
+
+
+def model_of(problem: cp.Problem, enforce_user_bounds: bool = True) -> Model:
+    with _models_lock:
+        model = _models.get(problem)
+    with np.errstate(all="ignore"):
+        if model is None or not model.lowered.tape.is_current():
+            model = Model(problem)
+        model.refresh(problem, enforce_user_bounds)
+    with _models_lock:
+        _models[problem] = model
+    return model

@@ -1,0 +1,188 @@
+"""The keywords of a solve: their types, defaults and checks."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, Literal, TypedDict
+
+import cvxpy as cp
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.arrays import Array
+from dccp_ext.conic.solvers import Solver
+from dccp_ext.driver.result import Step
+from dccp_ext.methods.dca_cone import DcaCone
+from dccp_ext.methods.multipenalty import Multipenalty
+from dccp_ext.methods.parameters import check_choice, check_count, check_flag, check_number
+from dccp_ext.methods.penalty_ccp import PenaltyCcp
+from dccp_ext.methods.run import Settings
+from dccp_ext.methods.scp import Scp
+from dccp_ext.methods.search import Method
+
+MethodName = Literal["dc", "scp", "penalty_ccp", "dca_cone", "multipenalty"]
+
+METHODS: dict[str, Any] = {
+    "dc": None,
+    "scp": Scp,
+    "penalty_ccp": PenaltyCcp,
+    "dca_cone": DcaCone,
+    "multipenalty": Multipenalty,
+}
+FROM_DCCP = {
+    "tau_ini": 'tau, with method="penalty_ccp"',
+    "k_ccp": "best_of",
+    "ccp_times": "best_of",
+    "max_slack": "feas_tol",
+    "ep": "tol",
+}
+
+
+class Keywords(TypedDict, total=False):
+    """Every keyword of `solve`, so that an editor can complete them."""
+
+    solver: str | None
+    solver_opts: Mapping[str, Any] | None
+    verbose: bool
+    warm_start: bool
+    max_iter: int | None
+    time_limit: float | None
+    tol: float
+    feas_tol: float
+    best_of: int
+    seed: int | None
+    n_jobs: int | None
+    callback: Callable[[Step], object] | None
+    accelerate: bool
+    polish: bool
+    # Of the papers' methods.
+    tau: float | Array
+    mu: float
+    tau_max: float
+    slacks: bool | None
+    relax_convex: bool
+    rho: float
+    lipschitz: Literal["global", "local"]
+    window: int
+    backtrack: float
+    decrease: float
+    line_search: float | None
+    weights: Mapping[cp.Constraint, float] | Sequence[float] | None
+    cutting_planes: Literal["violated"] | int | None
+    tie_break: Literal["seeded", "alternate"]
+    pattern: Literal[1, 2, 3]
+    kappa: float
+    n_min: int
+    gamma: Literal["mixed", "constant", "normalised"]
+    delta: float
+    eta: float | None
+    boost: bool
+    inertia: float | None
+
+
+DEFAULT_MAX_ITER = 1000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords that every method has."""
+
+    solver: str | None = None
+    solver_opts: Mapping[str, Any] | None = None
+    verbose: bool = False
+    warm_start: bool = True
+    max_iter: int | None = None
+    time_limit: float | None = None
+    tol: float = 1e-5
+    feas_tol: float = 1e-6
+    best_of: int = 1
+    seed: int | None = 0
+    n_jobs: int | None = None
+    callback: Callable[[Step], object] | None = None
+    accelerate: bool = True
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("verbose", "warm_start", "accelerate", "polish"):
+            check_flag(name, getattr(self, name))
+        check_number("tol", self.tol)
+        check_number("feas_tol", self.feas_tol)
+        check_count("best_of", self.best_of, 1)
+        if self.max_iter is not None:
+            check_count("max_iter", self.max_iter, 1)
+        if self.time_limit not in (None, math.inf):
+            check_number("time_limit", self.time_limit)
+        if self.seed is not None:
+            check_count("seed", self.seed, 0)
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
+            raise ValueError(
+                f"n_jobs must be a number of workers, or -1 for all cores, not {self.n_jobs!r}."
+            )
+        if not (self.callback is None or callable(self.callback)):
+            raise TypeError(f"callback must be a function of one step, not {self.callback!r}.")
+        if not (self.solver_opts is None or isinstance(self.solver_opts, Mapping)):
+            raise TypeError(f"solver_opts must be a dict, not {self.solver_opts!r}.")
+        installed = cvxpy_internals.installed_solvers()
+        if self.solver is not None and str(self.solver).upper() not in installed:
+            raise cp.SolverError(
+                f"The solver {self.solver!r} is not installed, or not a convex solver. "
+                f"Choose from {', '.join(installed)}, or leave out solver=."
+            )
+
+    def settings(self, began: float) -> Settings:
+        name = None if self.solver is None else self.solver.upper()
+        return Settings(
+            Solver(name, dict(self.solver_opts or {})),
+            self.max_iter or DEFAULT_MAX_ITER,
+            began + (self.time_limit or math.inf),
+            self.tol,
+            self.feas_tol,
+            bool(self.accelerate),
+            bool(self.polish),
+        )
+
+
+def _keywords_of(kind: Any) -> list[str]:
+    return [] if kind is None else [each.name for each in fields(kind)]
+
+
+def parse(
+    problem: cp.Problem, method: str, keywords: Mapping[str, Any]
+) -> tuple[Options, Method | None]:
+    check_choice("method", method, *METHODS)
+    common, own = _keywords_of(Options), _keywords_of(METHODS[method])
+    for name in keywords:
+        if name not in common + own:
+            raise TypeError(
+                f"Method {method!r} has no option {name!r}. {_advice(name, common + own)}"
+            )
+    options = Options(**{name: keywords[name] for name in common if name in keywords})
+    parameters = {name: keywords[name] for name in own if name in keywords}
+    if parameters.get("weights") is not None:
+        parameters["weights"] = _weights_in_order(problem, parameters["weights"])
+    return options, METHODS[method] and METHODS[method](**parameters)
+
+
+def _advice(name: str, known: list[str]) -> str:
+    if name in FROM_DCCP:
+        return f"That is dccp's name; ours is {FROM_DCCP[name]}."
+    if owners := [repr(method) for method, kind in METHODS.items() if name in _keywords_of(kind)]:
+        return f"It belongs to {', '.join(owners)}."
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+    return f"Did you mean {nearest!r}? Options for the convex solver go in solver_opts."
+
+
+def _weights_in_order(problem: cp.Problem, weights: Any) -> list[float]:
+    constraints = problem.constraints
+    if isinstance(weights, Mapping):
+        if not set(weights) <= set(constraints):
+            raise ValueError("weights has a key that is not one of the problem's constraints.")
+        return [weights.get(constraint, 1.0) for constraint in constraints]
+    if not hasattr(weights, "__len__") or len(weights) != len(constraints):
+        raise ValueError(
+            f"weights must map constraints to numbers, or list one for each of the {len(constraints)}."
+        )
+    return list(weights)

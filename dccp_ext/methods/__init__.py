@@ -1,0 +1,1 @@
+"""One loop, and each method as a small policy on it."""

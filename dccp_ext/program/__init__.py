@@ -1,0 +1,1 @@
+"""A cvxpy problem, lowered once to a batched graph over one vector."""

@@ -1,0 +1,86 @@
+"""What holds at every point: bounds on single variables, signs, and which terms are convex."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.program.graph import selected
+from dccp_ext.program.program import Batch, Box, Level, TermFacts
+from dccp_ext.rules.kernels.base import Trend
+
+
+def sole_variables(matrix: Sparse, variable_count: int) -> tuple[Array, Array]:
+    """For each term, its only variable and that variable's weight; -1 and 0 if it has no such."""
+    rows, varying = entry_rows(matrix), matrix.indices > 0
+    alone = np.bincount(rows[varying], minlength=matrix.shape[0])[rows] == 1
+    entries = np.flatnonzero(alone & varying & (matrix.indices <= variable_count))
+    variables, weights = np.full(matrix.shape[0], -1), np.zeros(matrix.shape[0])
+    variables[rows[entries]], weights[rows[entries]] = (
+        matrix.indices[entries] - 1,
+        matrix.data[entries],
+    )
+    return variables, weights
+
+
+def box_of(
+    count: int, variables: Array, weights: Array, constants: Array, is_equality: Array, rank: Array
+) -> Box:
+    """The tightest of the rows ``weights * x[variables] + constants <= 0``; ties go to low rank."""
+    limits, sources = [], []
+    for side in (-1.0, 1.0):
+        rows = np.flatnonzero((variables >= 0) & (is_equality | (weights * side > 0)))
+        reach = -side * constants[rows] / weights[rows]
+        order = np.lexsort((rank[rows], ~is_equality[rows], reach))
+        bounded, tightest = np.unique(variables[rows[order]], return_index=True)
+        limit, source = np.full(count, np.inf), np.full(count, -1)
+        limit[bounded], source[bounded] = reach[order[tightest]], rows[order[tightest]]
+        limits.append(side * limit + 0.0)
+        sources.append(source)
+    return Box(*limits, *sources)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    facts: TermFacts
+    is_concave: Array
+    upper: Array
+    """An upper limit on each term within the box."""
+
+
+def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Array]) -> Analysis:
+    term_count, column_count = matrix.shape
+    nodes = np.zeros(column_count - 1 - box.lower.size)
+    # Each pair holds a fact about a column or term, then the same about its negative.
+    limits = np.array(
+        [np.concatenate([[1], box.upper, nodes]), np.concatenate([[-1], -box.lower, nodes])]
+    )
+    flawed = np.zeros((2, column_count))
+    term_limits, is_convex = np.empty((2, term_count)), np.empty((2, term_count), dtype=bool)
+    is_affine = np.bincount(entry_rows(matrix), matrix.indices > box.lower.size, term_count) == 0
+    trends = np.zeros(term_count, dtype=np.int8)
+    for level in levels:
+        rising = selected(level.matrix, level.matrix.data > 0)
+        falling = -selected(level.matrix, level.matrix.data < 0)
+        for side in (0, 1):
+            term_limits[side, level.terms] = rising @ limits[side] + falling @ limits[1 - side]
+            is_convex[side, level.terms] = rising @ flawed[side] + falling @ flawed[1 - side] == 0
+        for batch in level.batches:
+            lower, upper = -batch.args(term_limits[1]), batch.args(term_limits[0])
+            least, most = batch.kernel.interval(lower, upper)
+            limits[:, batch.columns] = np.where(np.isfinite([most, least]), [most, -least], np.inf)
+            own = _sharpened_trends(batch, lower, upper, batch.args(is_affine))
+            trends[batch.terms] = own.ravel()
+            keeps_convexity = ((own == Trend.RISING) & batch.args(is_convex[0])) | (
+                (own == Trend.FALLING) & batch.args(is_convex[1])
+            )
+            flawed[0, batch.columns] = ~(batch.kernel.convex & keeps_convexity.all(axis=1))
+            flawed[1, batch.columns] = 1
+    return Analysis(TermFacts(is_affine, is_convex[0], trends, *sole), is_convex[1], term_limits[0])
+
+
+def _sharpened_trends(batch: Batch, lower: Array, upper: Array, is_affine: Array) -> Array:
+    trends = batch.kernel.trends(batch.arity)
+    by_size = trends == Trend.WITH_SIZE
+    rises = is_affine | (by_size & (lower >= 0))
+    return np.where(rises, Trend.RISING, np.where(by_size & (upper <= 0), Trend.FALLING, trends))

@@ -1,0 +1,178 @@
+"""From a lowered problem to a `Program`, at the Parameters' present values."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, joined, row_range
+from dccp_ext.conic.cones import Cone
+from dccp_ext.program.analysis import Analysis, analyse, box_of, sole_variables
+from dccp_ext.program.graph import Graph, graph_of
+from dccp_ext.program.lowering import LoweredProblem
+from dccp_ext.program.matrix_products import matrix_split
+from dccp_ext.program.program import Batch, Conditions, ConeBatch, Level, Program
+from dccp_ext.program.quadratics import collect_quadratics
+from dccp_ext.program.simplify import merge_equal_nodes, square_parallel_products
+from dccp_ext.program.units import infer_units
+from dccp_ext.rules.tape import Requirement, Role
+from dccp_ext.rules.values import ONE_WIRE
+
+
+@dataclass(frozen=True)
+class Compiled:
+    program: Program
+    first_terms: dict[int, int]
+    """By `id` of each requirement, the first of its consecutive terms."""
+
+    def terms_of(self, requirement: Requirement, of_terms: Array) -> Array:
+        first = self.first_terms[id(requirement)]
+        return of_terms[first : first + requirement.wires.size].reshape(requirement.wires.shape)
+
+
+class _Roots:
+    """The wires that the program must evaluate, numbered as they are added."""
+
+    def __init__(self) -> None:
+        self.wires: list[Array] = []
+        self.owners: list[int] = []
+        self.count = 0
+
+    def add(self, wires: Array, owner: int) -> int:
+        self.wires.append(wires.ravel())
+        self.owners.append(owner)
+        self.count += wires.size
+        return self.count - wires.size
+
+    def numbered(self, wires: Array, owner: int) -> Array:
+        return self.add(wires, owner) + np.arange(wires.size).reshape(wires.shape)
+
+
+def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -> Compiled:
+    """Without ``enforce_user_bounds``, only attributes and domains count as bounds."""
+    tape, roots = lowered.tape, _Roots()
+    scalars = [each for each in tape.requirements if each.cone <= Cone.NONNEG]
+    cone_groups = _grouped([each for each in tape.requirements if each.cone > Cone.NONNEG])
+    ordered = scalars + [each for group in cone_groups for each in group]
+    roots.add(np.array([lowered.objective]), -1)
+    firsts = {id(each): roots.add(each.wires, each.owner) for each in ordered}
+    products = {
+        id(each): [roots.numbered(w, each.owner) for w in (found.rest, found.left, found.right)]
+        for each in ordered
+        if (found := each.products) is not None
+    }
+    lifted_roots = roots.numbered(joined([wires for _, wires in tape.lifts]), -1)
+
+    def per_condition(values: list[object], dtype: type) -> Array:
+        return np.repeat(np.array(values, dtype=dtype), [len(each.wires) for each in ordered])
+
+    role = per_condition([each.role for each in ordered], np.int8)
+    is_equality = per_condition([each.cone is Cone.ZERO for each in ordered], bool)
+    row_count = sum(each.wires.size for each in scalars)
+    is_inequality = np.zeros(roots.count, dtype=bool)
+    is_inequality[1 : 1 + row_count] = ~is_equality[:row_count]
+    owners = np.repeat(roots.owners, [wires.size for wires in roots.wires])
+    graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
+    square_parallel_products(graph)
+    merge_equal_nodes(graph)
+    collect_quadratics(graph)
+
+    variables = joined(tape.variables)
+    matrix, levels = _in_levels(graph, variables)
+    objective = levels[-1].terms.start
+    rows = slice(objective + 1, objective + 1 + row_count)
+    sole = sole_variables(matrix, variables.size)
+    is_trusted = enforce_user_bounds | (role[:row_count] != Role.USER)
+    bounding = np.where(is_trusted, sole[0][rows], -1)
+    constants = levels[-1].matrix[:, [0]].toarray()[1 : 1 + row_count, 0]
+    box = box_of(variables.size, bounding, sole[1][rows], constants, is_equality[:row_count], role)
+    analysis = analyse(matrix, levels, box, sole)
+
+    cones, first_condition = [], row_count
+    for group in cone_groups:
+        count, width = sum(len(each.wires) for each in group), group[0].wires.shape[1]
+        own = products.get(id(group[0]))
+        cones.append(
+            ConeBatch(
+                group[0].cone,
+                objective + firsts[id(group[0])] + np.arange(count * width).reshape(count, width),
+                slice(first_condition, first_condition + count),
+                joined([each.exponents for each in group if each.exponents is not None], float),
+                None if own is None else matrix_split(matrix, *(objective + each for each in own)),
+            )
+        )
+        first_condition += count
+
+    facts = analysis.facts
+    is_implied = np.zeros(role.size, dtype=bool)
+    is_implied[:row_count] = ~is_equality[:row_count] & (analysis.upper[rows] <= 0)
+    is_implied[:row_count] &= (
+        (bounding >= 0)
+        | (role[:row_count] == Role.DOMAIN)
+        | (np.diff(matrix.indptr)[rows] <= (constants != 0))
+    )
+    is_implied[:row_count] |= np.diff(matrix.indptr)[rows] == 0
+    defining = np.concatenate([box.lower_row, box.upper_row])
+    is_implied[defining[defining >= 0]] = False
+    row_is_convex = np.where(is_equality[:row_count], facts.is_affine[rows], facts.is_convex[rows])
+    conditions = Conditions(
+        role,
+        per_condition([each.owner for each in ordered], int),
+        per_condition([each.depth for each in ordered], int),
+        per_condition([each.strictness for each in ordered], float),
+        is_equality,
+        joined([row_is_convex, *(_is_convex(batch, analysis) for batch in cones)]) | is_implied,
+        is_implied,
+    )
+    is_bound = np.zeros(matrix.shape[0], dtype=bool)
+    is_bound[rows] = (sole[0][rows] >= 0) & ~is_equality[:row_count]
+    batches = [batch for level in levels for batch in level.batches]
+    integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
+    units = infer_units(matrix, batches, objective, box, is_bound)
+    units[integers] = np.maximum(units[integers], 1)
+    lifted = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))
+    program = Program(
+        *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
+        *(units, integers, (lifted, objective + lifted_roots)),
+    )
+    return Compiled(program, {key: objective + first for key, first in firsts.items()})
+
+
+def _grouped(cones: list[Requirement]) -> list[list[Requirement]]:
+    groups: dict[object, list[Requirement]] = defaultdict(list)
+    for each in cones:
+        alone = id(each) if each.products else None
+        groups[each.cone, each.wires.shape[1], each.depth > 0, alone].append(each)
+    return list(groups.values())
+
+
+def _in_levels(graph: Graph, variables: Array) -> tuple[Sparse, list[Level]]:
+    """Renumber terms and wires so that each batch's arguments and outputs are consecutive."""
+    wires = joined([np.array([ONE_WIRE]), variables, *(nodes.outputs for nodes in graph.nodes)])
+    columns = np.zeros(graph.terms.shape[1], dtype=np.intp)
+    columns[wires] = np.arange(wires.size)
+    order = joined([*(nodes.args.ravel() for nodes in graph.nodes), np.arange(graph.root_count)])
+    terms = graph.terms[order]
+    matrix = sp.csr_array(
+        (terms.data, columns[terms.indices], terms.indptr), (order.size, wires.size)
+    )
+    levels, term, column = [], 0, 1 + variables.size
+    for _, same_depth in groupby(graph.nodes, key=lambda nodes: nodes.depth):
+        first, batches = term, []
+        for nodes in same_depth:
+            count, arity = nodes.args.shape
+            own_terms = slice(term, term + count * arity)
+            batches.append(Batch(nodes.kernel, slice(column, column + count), own_terms, arity))
+            term, column = own_terms.stop, column + count
+        levels.append(Level(slice(first, term), row_range(matrix, slice(first, term)), batches))
+    outputs = slice(term, order.size)
+    return matrix, [*levels, Level(outputs, row_range(matrix, outputs), [])]
+
+
+def _is_convex(batch: ConeBatch, analysis: Analysis) -> Array:
+    is_affine = analysis.facts.is_affine[batch.terms]
+    if batch.cone is Cone.SOC:
+        return np.asarray(analysis.is_concave[batch.terms[:, 0]] & is_affine[:, 1:].all(axis=1))
+    return np.asarray(is_affine.all(axis=1))

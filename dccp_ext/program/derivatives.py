@@ -1,0 +1,67 @@
+"""Sparse Jacobians and Hessians of a program, for Newton steps."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, cross_product, joined
+from dccp_ext.program.point import SHARPEST_EDGE, Point
+from dccp_ext.program.program import Batch
+from dccp_ext.rules.kernels.base import Domain
+
+DIFFERENCE_STEP = 1e-5
+
+
+def jacobian(point: Point, scales: Array) -> Sparse:
+    """Every term's derivative in every variable, times that variable's scale."""
+    program = point.program
+    terms, count = program.matrix, program.variable_count
+    arities = [
+        np.full(each.columns.stop - each.columns.start, each.arity) for each in program.batches
+    ]
+    arg_count = program.objective
+    starts = np.cumsum(joined([np.zeros(count + 2, dtype=int), *arities]))
+    slopes = (point.tangents.term_slopes[:arg_count], np.arange(arg_count), starts)
+    local = sp.csr_array(slopes, shape=terms.shape[::-1]) @ terms
+    own_starts = np.clip(np.arange(terms.shape[1] + 1) - 1, 0, count)
+    own = sp.csr_array((scales, np.arange(count), own_starts), shape=(terms.shape[1], count))
+    columns = own
+    for _ in program.levels[1:]:
+        columns = own + local @ columns
+    return terms @ columns
+
+
+def hessian(point: Point, node_weights: Array, term_jacobian: Sparse) -> Sparse:
+    """The Hessian of the weighted sum of the columns, in the Jacobian's scaled variables."""
+    program = point.program
+    entries, columns, lengths = [], [], np.zeros(program.objective, dtype=int)
+    for batch in program.batches:
+        weights = node_weights[batch.columns]
+        nodes = np.flatnonzero(weights)
+        if not nodes.size:
+            continue
+        terms = batch.terms.start + nodes[:, None] * batch.arity + np.arange(batch.arity)
+        blocks = _curvatures(batch, point.terms[terms], point.tangents.term_spreads[terms])
+        entries.append((blocks * weights[nodes, None, None]).ravel())
+        columns.append(np.repeat(terms, batch.arity, axis=0).ravel())
+        lengths[terms] = batch.arity
+    starts = np.append(0, np.cumsum(lengths))
+    starts = np.append(starts, np.full(point.terms.size - lengths.size, starts[-1]))
+    local = sp.csr_array((joined(entries, float), joined(columns), starts), (point.terms.size,) * 2)
+    return cross_product(term_jacobian, local @ term_jacobian)
+
+
+def _curvatures(batch: Batch, args: Array, spread: Array) -> Array:
+    """Central differences of the slope, so that no rule needs a second derivative.
+
+    Across a kink they are huge, which rightly keeps a step from leaving it.
+    """
+    count, arity = args.shape
+    args = batch.kernel.anchor(args, spread, SHARPEST_EDGE)
+    reach = np.where(batch.domain == Domain.ANY, spread, np.minimum(spread, abs(args)))
+    steps = DIFFERENCE_STEP * np.where(reach > 0, reach, spread)
+    shifts = steps[:, :, None] * np.eye(arity)
+    probes = np.concatenate([args[:, None] + shifts, args[:, None] - shifts])
+    ahead, behind = batch.kernel.slope(probes.reshape(-1, arity)).reshape(2, count, arity, arity)
+    blocks = (ahead - behind) / (4 * steps[:, :, None])
+    blocks[~np.isfinite(blocks)] = 0
+    return np.asarray(blocks + blocks.swapaxes(1, 2))

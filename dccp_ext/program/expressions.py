@@ -1,0 +1,174 @@
+"""Lowers cvxpy expressions onto a tape, without recursion."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.atom import Atom
+from cvxpy.expressions.leaf import Leaf
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.arrays import Array, dense
+from dccp_ext.conic.cones import Cone
+from dccp_ext.program.layout import ABSENT, Placement
+from dccp_ext.rules import wording
+from dccp_ext.rules.spectral import as_real
+from dccp_ext.rules.table import Refusal, Rule, rule_for
+from dccp_ext.rules.tape import Tape
+from dccp_ext.rules.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
+
+
+class Refused(Exception):
+    """Carries the node at fault up to the code that knows which constraint it is in."""
+
+    def __init__(self, node: Any, refusal: Refusal) -> None:
+        self.node, self.refusal = node, refusal
+
+
+class ExpressionLowering:
+    def __init__(self) -> None:
+        self.tape = Tape()
+        self.variables: dict[int, cp.Variable] = {}
+        self.placements: dict[int, Placement] = {}
+        self.parameters: dict[int, cp.Parameter] = {}
+        self._signals: dict[int, Value] = {}
+        # The node is kept with its value so that its `id` cannot be reused.
+        self._lowered: dict[int, tuple[Value, Any]] = {}
+
+    def lower(self, root: cp.Expression) -> Value:
+        done = self._lowered
+        stack: list[tuple[Any, Any, Any]] = [(root, None, None)]
+        while stack:
+            node, rule, operands = stack.pop()
+            if rule is not None:
+                values = [done[id(operand)][0] for operand in operands]
+                done[id(node)] = self._atom(node, rule, values), node
+            elif id(node) in done:
+                continue
+            elif isinstance(node, Leaf):
+                done[id(node)] = self._leaf(node), node
+            else:
+                rule = rule_for(node)
+                if isinstance(rule, Refusal) and not isinstance(node, Atom):
+                    raise Refused(node, rule)
+                operands = node.args
+                if isinstance(rule, Rule) and rule.operands is not None:
+                    operands = rule.operands(node)
+                stack.append((node, rule, operands))
+                stack.extend((operand, None, None) for operand in reversed(operands))
+        return done[id(root)][0]
+
+    def signal(self, expression: cp.Expression) -> Signal:
+        """A real expression, or the real part of one."""
+        return self.tape.signal(parts(self.lower(expression))[0])
+
+    def _atom(self, node: Any, rule: Rule | Refusal, values: list[Value]) -> Value:
+        is_fixed = all(isinstance(part, Data) for value in values for part in parts(value))
+        if is_fixed and (isinstance(rule, Refusal) or rule.operands is None):
+            own = [each for each in node.get_data() or () if isinstance(each, cp.Expression)]
+            settings = [_whole(self.lower(each)) for each in own]
+            return _folded(node, [_whole(value) for value in values], settings)
+        if isinstance(rule, Refusal):
+            raise Refused(node, rule)
+        if not node.size:
+            return Data(np.zeros(node.shape))
+        return rule.lower(node, self.tape, *values)
+
+    def _leaf(self, leaf: Any) -> Value:
+        if isinstance(leaf, cp.Variable):
+            if leaf.id not in self._signals:
+                self._signals[leaf.id] = self._variable(leaf)
+            return self._signals[leaf.id]
+        if isinstance(leaf, cp.Parameter):
+            self.parameters[leaf.id] = leaf
+            return _split(
+                Data(parameter_value(leaf), lambda: parameter_value(leaf)), leaf.is_complex()
+            )
+        value = leaf.value
+        if np.isnan(value.data if sp.issparse(value) else value).any():
+            raise ValueError(f"A constant of shape {leaf.shape} holds NaN. Clean the data first.")
+        return _split(Data(value), value.dtype.kind == "c")
+
+    def _variable(self, variable: cp.Variable) -> Value:
+        first = self.tape.variable_count
+        placement = Placement.of(variable, first)
+        self.variables[variable.id], self.placements[variable.id] = variable, placement
+        own = self.tape.variable((placement.count,))
+
+        def at(positions: Array) -> Signal:
+            wires = own.wires[np.maximum(positions - first, 0)] if placement.count else ZERO_WIRE
+            return Signal(self.tape, np.where(positions == ABSENT, ZERO_WIRE, wires))
+
+        real = at(placement.real)
+        value = (
+            real
+            if placement.imag is None
+            else Complex(real, at(placement.imag) * placement.imag_signs)
+        )
+        owner, self.tape.owner = self.tape.owner, -1
+        self._attributes(variable, real, value)
+        self.tape.owner = owner
+        return value
+
+    def _attributes(self, variable: cp.Variable, real: Signal, value: Value) -> None:
+        tape, has, present = self.tape, variable.attributes, real.wires != ZERO_WIRE
+        if has["nonneg"] or has["pos"]:
+            tape.require(Cone.NONNEG, -real[present])
+        if has["nonpos"] or has["neg"]:
+            tape.require(Cone.NONNEG, real[present])
+        for sign, bound in zip((-1.0, 1.0), variable.bounds or (), strict=False):
+            limit = self.signal(cp.Expression.cast_to_const(bound))
+            tape.require(Cone.NONNEG, ((real - limit) * sign)[present])
+        if has["PSD"] or has["NSD"]:
+            tape.require_semidefinite(as_real(tape, value) * (1.0 if has["PSD"] else -1.0))
+        for attribute in ("boolean", "integer"):
+            if has[attribute]:
+                whole = real[cvxpy_internals.integer_entries(variable, attribute) & present]
+                tape.integers.append(whole.wires)
+                if attribute == "boolean":
+                    tape.require(Cone.NONNEG, -whole)
+                    tape.require(Cone.NONNEG, whole - 1.0)
+
+
+def parameter_value(parameter: cp.Parameter) -> Array:
+    value = cvxpy_internals.leaf_value(parameter)
+    if value is None:
+        raise cp.error.ParameterError(
+            f"The Parameter {wording.short(parameter)} has no value. Set its .value before solving."
+        )
+    return np.array(value, dtype=complex if parameter.is_complex() else float)
+
+
+def _split(whole: Data, is_complex: bool) -> Value:
+    return Complex(whole.map(np.real), whole.map(np.imag)) if is_complex else whole
+
+
+def _whole(value: Any) -> Data:
+    if isinstance(value, Data):
+        return value
+    real, imag = value.real, value.imag
+    return Data(
+        real.value + 1j * imag.value,
+        (real.refresh or imag.refresh) and (lambda: _present(real) + 1j * _present(imag)),
+    )
+
+
+def _present(value: Data) -> Any:
+    return value.refresh() if value.refresh else value.value
+
+
+def _folded(node: Any, operands: list[Data], settings: list[Data]) -> Value:
+    def compute(values: list[Any]) -> Any:
+        if not node.size:
+            return np.zeros(node.shape)
+        if not isinstance(node, cp.atoms.affine.affine_atom.AffAtom):
+            values = [dense(value) for value in values]
+        result = node.numeric(values)
+        keep_sparse = sp.issparse(result) and result.shape == node.shape
+        return result if keep_sparse else dense(result).reshape(node.shape)
+
+    is_live = any(each.refresh for each in operands + settings)
+    value = compute([operand.value for operand in operands])
+    refresh = (lambda: compute([_present(operand) for operand in operands])) if is_live else None
+    return _split(Data(value, refresh), value.dtype.kind == "c")

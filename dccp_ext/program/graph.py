@@ -1,0 +1,145 @@
+"""A tape with its sums multiplied out: sparse linear terms over variables and kernel outputs."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, with_entries
+from dccp_ext.rules.kernels.base import Kernel
+from dccp_ext.rules.tape import Nodes, Tape
+from dccp_ext.rules.values import ONE_WIRE
+
+CANCELLED = 1e-13
+"""A term this small beside what went into it is rounding; scaled up, it would constrain."""
+
+
+class NonFiniteData(Exception):
+    def __init__(self, owner: int) -> None:
+        self.owner = owner
+
+
+@dataclass
+class Graph:
+    terms: Sparse
+    """A row for each term and a column for each wire. The first `root_count` are the outputs."""
+    root_count: int
+    nodes: list[Nodes]
+    """Their arguments are rows of `terms`."""
+
+    def new_wires(self, count: int) -> Array:
+        first = self.terms.shape[1]
+        self.terms = widened(self.terms, first + count)
+        return np.arange(first, first + count)
+
+    def new_terms(self, rows: Sparse) -> Array:
+        first = self.terms.shape[0]
+        self.terms = sp.vstack([self.terms, widened(rows, self.terms.shape[1])], format="csr")
+        return np.arange(first, self.terms.shape[0])
+
+    def substitute(self, wires: Array, replacements: Sparse) -> None:
+        """Replace each wire by its row, which may mention others of them."""
+        size, entries = self.terms.shape[1], replacements.tocoo()
+        is_replaced = np.zeros(size, dtype=bool)
+        is_replaced[wires] = True
+        sums = sp.csr_array((entries.data, (wires[entries.row], entries.col)), shape=(size, size))
+        self.terms = _multiplied_out(self.terms, sums, is_replaced)
+
+    def regroup(self) -> None:
+        """One group for each depth and kernel, in order of depth."""
+        groups: dict[tuple[int, Kernel, int], list[Nodes]] = defaultdict(list)
+        for nodes in self.nodes:
+            if nodes.outputs.size:
+                groups[nodes.depth, nodes.kernel, nodes.args.shape[1]].append(nodes)
+        self.nodes = [
+            Nodes(
+                kernel,
+                np.concatenate([nodes.args for nodes in alike]),
+                np.concatenate([nodes.outputs for nodes in alike]),
+                depth,
+            )
+            for (depth, kernel, _), alike in sorted(groups.items(), key=lambda item: item[0][0])
+        ]
+
+    def drop_unused(self) -> None:
+        used = np.zeros(self.terms.shape[1], dtype=bool)
+        used[self.terms.indices[: self.terms.indptr[self.root_count]]] = True
+        for number in reversed(range(len(self.nodes))):
+            nodes = self.nodes[number] = chosen(
+                self.nodes[number], used[self.nodes[number].outputs]
+            )
+            used[self.terms.indices[entries_of(self.terms, nodes.args.ravel())[0]]] = True
+        self.nodes = [nodes for nodes in self.nodes if nodes.outputs.size]
+
+
+def chosen(nodes: Nodes, which: Array) -> Nodes:
+    return replace(nodes, args=nodes.args[which], outputs=nodes.outputs[which])
+
+
+def widened(matrix: Sparse, columns: int) -> Sparse:
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
+
+
+def selected(matrix: Sparse, kept: Array) -> Sparse:
+    """A CSR matrix with only some of its stored entries."""
+    starts = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr]
+    return sp.csr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
+
+
+def one_per_row(columns: Array, weights: Array, width: int) -> Sparse:
+    return sp.csr_array((weights, columns, np.arange(columns.size + 1)), (columns.size, width))
+
+
+def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array) -> Graph:
+    """``may_be_vacuous`` marks the roots that are inequalities, whose limit may be infinite."""
+    wires = joined([roots, *(nodes.args.ravel() for nodes in tape.nodes)])
+    is_sum = np.ones(tape.wire_count, dtype=bool)
+    is_sum[joined([*tape.variables, *(nodes.outputs for nodes in tape.nodes)])] = False
+    is_sum[ONE_WIRE] = False
+    picks = one_per_row(wires, np.ones(wires.size), tape.wire_count)
+    terms = _multiplied_out(picks, tape.sums().tocsr(), is_sum)
+
+    sizes = [nodes.args.size for nodes in tape.nodes]
+    if not np.isfinite(terms.data).all():
+        owners = np.append(root_owners, np.repeat([nodes.owner for nodes in tape.nodes], sizes))
+        terms = _without_vacuous(terms, owners, np.flatnonzero(may_be_vacuous))
+    starts = roots.size + np.cumsum([0, *sizes])
+    nodes = [
+        Nodes(each.kernel, np.arange(start, end).reshape(each.args.shape), each.outputs, each.depth)
+        for each, start, end in zip(tape.nodes, starts, starts[1:], strict=False)
+    ]
+    graph = Graph(terms, roots.size, nodes)
+    graph.regroup()
+    return graph
+
+
+def _without_vacuous(terms: Sparse, owners: Array, inequalities: Array) -> Sparse:
+    rows, is_constant = entry_rows(terms), terms.indices == ONE_WIRE
+    unlimited = is_constant & (terms.data == -np.inf) & np.isin(rows, inequalities)
+    faulty = ~np.isfinite(terms.data) & ~unlimited
+    if faulty.any():
+        raise NonFiniteData(int(owners[rows[faulty][0]]))
+    terms.data[unlimited] = -1
+    return selected(terms, is_constant | ~np.isin(rows, rows[unlimited]))
+
+
+def _multiplied_out(terms: Sparse, sums: Sparse, is_sum: Array) -> Sparse:
+    is_varying = ~is_sum
+    is_varying[ONE_WIRE] = False
+    gross, sizes = is_varying.astype(float), with_entries(sums, abs(sums.data))
+    finished, pending = [], terms
+    while True:
+        open_entries = is_sum[pending.indices]
+        done = ~open_entries
+        finished.append((entry_rows(pending)[done], pending.indices[done], pending.data[done]))
+        if not open_entries.any():
+            break
+        pending = pending @ sums
+        gross = sizes @ gross + is_varying
+    rows, columns, weights = (np.concatenate(part) for part in zip(*finished, strict=True))
+    result = sp.csr_array((weights, (rows, columns)), shape=terms.shape)
+    net = with_entries(result, abs(result.data)) @ is_varying
+    cancelled = net < CANCELLED * (with_entries(terms, abs(terms.data)) @ gross)
+    noise = cancelled[entry_rows(result)] & is_varying[result.indices] & np.isfinite(result.data)
+    return selected(result, (result.data != 0) & ~noise)

@@ -1,0 +1,200 @@
+"""Lowers a problem's objective and constraints onto a tape, and says how to read their duals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
+from cvxpy.constraints.power import PowCone3DApprox
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.arrays import Array
+from dccp_ext.conic.cones import Cone, unpack
+from dccp_ext.errors import DCError
+from dccp_ext.program.expressions import ExpressionLowering, Refused
+from dccp_ext.program.layout import Placement
+from dccp_ext.program.matrix_products import ProductFinder
+from dccp_ext.rules import wording
+from dccp_ext.rules.products import dot
+from dccp_ext.rules.spectral import as_real, symmetric_part
+from dccp_ext.rules.table import Refusal
+from dccp_ext.rules.tape import MatrixProducts, Requirement, Role, Tape
+from dccp_ext.rules.values import Complex, Signal, parts, side_by_side, stacked, together
+
+
+@dataclass(frozen=True)
+class DualReader:
+    requirement: Requirement
+    read: Callable[[Array], Any]
+    """From the multipliers of the requirement's wires to what cvxpy stores."""
+
+
+@dataclass(frozen=True)
+class LoweredProblem:
+    tape: Tape
+    objective: int
+    """The wire to minimise."""
+    sense: float
+    """-1 if that is the negative of the user's objective."""
+    variables: dict[int, cp.Variable]
+    placements: dict[int, Placement]
+    parameters: list[cp.Parameter]
+    duals: dict[int, DualReader]
+
+
+def lower_problem(problem: cp.Problem) -> LoweredProblem:
+    lowering = ExpressionLowering()
+    tape, duals = lowering.tape, {}
+    sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    try:
+        objective = lowering.signal(problem.objective.expr) * sense
+        for tape.owner, constraint in enumerate(problem.constraints):
+            rule = CONSTRAINT_RULES.get(type(constraint))
+            if rule is None:
+                raise Refused(constraint, UNKNOWN_CONSTRAINT)
+            if constraint.id not in duals and all(arg.size for arg in constraint.args):
+                duals[constraint.id] = rule(lowering, constraint)
+            else:
+                for arg in constraint.args:
+                    lowering.lower(arg)
+    except Refused as fault:
+        where = wording.place(problem, tape.owner)
+        raise DCError(wording.refused(fault.node, fault.refusal, where)) from None
+    except ValueError as error:
+        error.args = (f"In {wording.place(problem, tape.owner)}: {error}",)
+        raise
+    readers = {key: reader for key, reader in duals.items() if reader is not None}
+    return LoweredProblem(
+        *(tape, objective.wires.item(), sense, lowering.variables, lowering.placements),
+        *(list(lowering.parameters.values()), readers),
+    )
+
+
+def _inequality(lowering: ExpressionLowering, constraint: Any) -> DualReader:
+    excess, shape = lowering.signal(constraint.expr), constraint.shape
+    excess = -excess if isinstance(constraint, NonNeg) else excess
+    requirement = lowering.tape.require(Cone.NONNEG, excess, Role.USER)
+    if not isinstance(constraint, Inequality):
+        requirement.strictness = math.sqrt(constraint.size)
+    return DualReader(requirement, lambda weights: weights.reshape(shape)[()])
+
+
+def _equality(lowering: ExpressionLowering, constraint: Any) -> DualReader:
+    tape, shape = lowering.tape, constraint.shape
+    halves = [tape.signal(part) for part in parts(lowering.lower(constraint.expr))]
+    rows = halves[0] if len(halves) == 1 else stacked(*halves)
+    requirement = tape.require(Cone.ZERO, rows, Role.USER)
+    requirement.strictness = math.sqrt(len(halves))
+    basis = np.array([1, 1j] if len(halves) == 2 else [1])
+    return DualReader(requirement, lambda weights: weights.reshape(*shape, -1) @ basis)
+
+
+def _second_order(lowering: ExpressionLowering, constraint: Any) -> DualReader:
+    tape = lowering.tape
+    heights = lowering.signal(constraint.args[0]).reshape(-1, 1)
+    vectors = [
+        tape.signal(part).map(lambda w: np.atleast_2d(w.T if constraint.axis == 0 else w))
+        for part in parts(lowering.lower(constraint.args[1]))
+    ]
+    requirement = tape.require(Cone.SOC, side_by_side(heights, *vectors), Role.USER)
+    width = 1 + vectors[0].shape[1]
+    return DualReader(requirement, lambda weights: -weights[:, :width])
+
+
+def _semidefinite(lowering: ExpressionLowering, constraint: Any) -> DualReader:
+    tape, shape = lowering.tape, constraint.shape
+    value = lowering.lower(constraint.expr)
+    matrices, is_complex = as_real(tape, value), isinstance(value, Complex)
+    requirement = tape.require_semidefinite(matrices, Role.USER)
+    if matrices.depth:
+        requirement.products = _products(lowering, constraint.expr, matrices.shape[-1], is_complex)
+
+    def read(weights: Array) -> Array:
+        dual, order = -unpack(weights), shape[-1]
+        if is_complex:
+            dual = 2 * (dual[:, :order, :order] + 1j * dual[:, order:, :order])
+        return dual.reshape(shape)
+
+    return DualReader(requirement, read)
+
+
+def _products(
+    lowering: ExpressionLowering, matrix: cp.Expression, order: int, doubled: bool
+) -> MatrixProducts:
+    tape, separated = lowering.tape, ProductFinder(lowering).separate(matrix)
+
+    def real(expression: cp.Expression) -> Signal:
+        return as_real(tape, lowering.lower(expression), doubled)
+
+    rest = symmetric_part(real(separated.rest)).wires.reshape(-1, order, order)
+    none = np.zeros((order, 0), dtype=np.intp)
+    left = np.hstack([none, *(real(pair[0]).wires for pair in separated.pairs)])
+    right = np.hstack([none, *(real(pair[1]).wires.T for pair in separated.pairs)])
+    return MatrixProducts(rest, left, right)
+
+
+def _three_dimensional(lowering: ExpressionLowering, constraint: Any) -> DualReader:
+    tape = lowering.tape
+    args = [lowering.signal(arg).map(lambda w: w.ravel(order="F")) for arg in constraint.args]
+    if isinstance(constraint, cp.ExpCone):
+        return DualReader(tape.require(Cone.EXP, tape.lift(stacked(*args)), Role.USER), np.negative)
+    requirement = tape.require(Cone.POW, tape.lift(stacked(*args)), Role.USER)
+    requirement.exponents = np.ravel(tape.pin(lowering.lower(constraint.alpha)), order="F")  # type: ignore[arg-type]
+    return DualReader(requirement, lambda weights: -weights.T)
+
+
+def _canonicalised(lowering: ExpressionLowering, constraint: Any) -> DualReader | None:
+    """A cone that cvxpy reduces to the standard ones; we copy its arguments to read the dual."""
+    tape = lowering.tape
+    args = [as_real(tape, lowering.lower(arg)) for arg in constraint.args]
+    entries = together(np.concatenate, [arg.map(np.ravel) for arg in args])
+    copies = tape.variable(entries.shape)
+    link = tape.require(Cone.ZERO, copies - entries, Role.USER)
+    ends = np.cumsum([arg.wires.size for arg in args])
+
+    def describe(inputs: cp.Variable) -> list[cp.Constraint]:
+        stand_ins = [
+            cp.reshape(inputs[end - arg.wires.size : end], arg.shape, order="C")
+            for arg, end in zip(args, ends.tolist(), strict=True)
+        ]
+        if isinstance(constraint, cp.PowConeND):
+            return [cp.PowConeND(*stand_ins, constraint.alpha, axis=constraint.axis)]
+        if isinstance(constraint, OpRelEntrConeQuad):
+            stand_ins = [cp.symmetric_wrap(matrix) for matrix in stand_ins]
+        return [type(constraint)(*stand_ins, constraint.m, constraint.k)]
+
+    tape.require_in(cvxpy_internals.compile_template(int(ends[-1]), describe), copies)
+    if not isinstance(constraint, cp.PowConeND):
+        return None  # cvxpy has no dual for these either.
+
+    def read(weights: Array) -> Array:
+        bases = weights[: ends[0]].reshape(args[0].shape[0], -1)
+        return np.vstack([bases.T if constraint.axis else bases, weights[ends[0] :]])
+
+    return DualReader(link, read)
+
+
+def _finite_set(lowering: ExpressionLowering, constraint: Any) -> None:
+    tape, members = lowering.tape, parts(lowering.lower(constraint.args[1]))[0]
+    entries = lowering.signal(constraint.args[0]).map(np.ravel)
+    choices = tape.integer_variable((*entries.shape, *members.shape), 1)
+    tape.require(Cone.ZERO, choices.sum() - 1.0)
+    tape.require(Cone.ZERO, entries - dot(tape, choices, members), Role.USER)
+
+
+CONSTRAINT_RULES: dict[type, Callable[[ExpressionLowering, Any], DualReader | None]] = {
+    **dict.fromkeys((Inequality, NonNeg, NonPos), _inequality),
+    **dict.fromkeys((Equality, Zero), _equality),
+    cp.SOC: _second_order,
+    cp.PSD: _semidefinite,
+    **dict.fromkeys((cp.ExpCone, cp.PowCone3D, PowCone3DApprox), _three_dimensional),
+    **dict.fromkeys((cp.PowConeND, RelEntrConeQuad, OpRelEntrConeQuad), _canonicalised),
+    cp.FiniteSet: _finite_set,
+}
+UNKNOWN_CONSTRAINT = Refusal(
+    "there is no rule for this kind of constraint", "write it with <=, >=, ==, >> or a cvxpy cone"
+)

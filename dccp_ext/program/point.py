@@ -1,0 +1,178 @@
+"""A program evaluated at one point: values, slopes, and how far each condition is from holding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dccp_ext.arrays import Array, joined
+from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
+from dccp_ext.program.program import Program
+from dccp_ext.rules.kernels.vector import Max
+
+SHARPEST_EDGE = 1e-12
+"""How near to an infinite slope a tangent may be taken, in spreads of its argument."""
+TILT = 1e-8
+"""How far from a kink a subgradient is taken, relative to the variables' scale."""
+TIE = 1e-6
+"""Arguments of a maximum this close, relative to their spread, count as tied."""
+SMALLEST_SCALE = 0.3
+"""In units: a variable near zero is still expected to move by this much."""
+# A constraint on tiny numbers meets any absolute tolerance; it must hold relative to itself too.
+RELATIVE_TOLERANCE_FACTOR = 100.0
+
+
+@dataclass(frozen=True)
+class Tangents:
+    """First-order data. Arrays run over all terms, or over all columns, as named."""
+
+    term_spreads: Array
+    term_slopes: Array
+    column_sizes: Array
+    column_gaps: Array
+
+
+class Point:
+    """Evaluation never fails: outside a domain it goes on with stand-ins and says so."""
+
+    def __init__(self, program: Program, x: Array) -> None:
+        self.program, self.x = program, x
+        self.columns = np.zeros(program.matrix.shape[1])
+        self.columns[0], self.columns[program.variables] = 1, x
+        self.terms = np.empty(program.matrix.shape[0])
+        self.is_finite = self.is_inside = True
+        for level in program.levels:
+            self.terms[level.terms] = level.matrix @ self.columns
+            if not np.isfinite(self.terms[level.terms]).all():
+                self.is_finite = False
+                self.terms[level.terms] = np.nan_to_num(self.terms[level.terms], posinf=0, neginf=0)
+            for batch in level.batches:
+                args = batch.args(self.terms)
+                if batch.floor is not None and (args < batch.floor).any():
+                    args, self.is_inside = np.maximum(args, batch.floor), False
+                values = batch.kernel.value(args)
+                if not np.isfinite(values).all():
+                    values, self.is_finite = np.where(np.isfinite(values), values, 0), False
+                self.columns[batch.columns] = values
+        self.is_inside &= self.is_finite
+
+    @property
+    def objective(self) -> float:
+        return float(self.terms[self.program.objective]) if self.is_finite else np.inf
+
+    @cached_property
+    def residuals(self) -> Array:
+        """For each condition: positive by its violation, negative by its room to spare."""
+        program = self.program
+        rows = self.terms[program.rows]
+        rows = np.where(program.conditions.is_equality[: rows.size], abs(rows), rows)
+        cones = [
+            shortfall(each.cone, self.terms[each.terms], each.exponents) for each in program.cones
+        ]
+        return joined([rows, *cones])
+
+    @cached_property
+    def excess(self) -> Array:
+        """What a penalty multiplies: for a cone, the sum of its negative eigenvalues' sizes."""
+        excess = np.maximum(self.residuals, 0)
+        for each in self.program.cones:
+            if each.cone in (Cone.SOC, Cone.PSD) and excess[each.conditions].any():
+                spectrum = eigenvalues(each.cone, self.terms[each.terms])
+                excess[each.conditions] = np.maximum(-spectrum, 0).sum(axis=1)
+        return excess
+
+    @cached_property
+    def violation(self) -> float:
+        """The largest violation, never less than cvxpy's own measure of it."""
+        worst = (self.residuals * self.program.conditions.strictness).max(initial=0)
+        return float(worst) if self.is_finite else np.inf
+
+    def tolerances(self, feas_tol: float) -> Array:
+        relative = np.minimum(1, RELATIVE_TOLERANCE_FACTOR * self.condition_spreads)
+        return np.asarray(feas_tol * relative / self.program.conditions.strictness)
+
+    def is_feasible(self, feas_tol: float) -> bool:
+        return self.violation <= feas_tol and bool(
+            (self.residuals <= self.tolerances(feas_tol)).all()
+        )
+
+    def has_signs_of(self, other: "Point") -> bool:
+        """Whether every denominator is on the same side of zero at both points."""
+        return all(
+            (batch.args(self.terms) * batch.args(other.terms) > 0).all()
+            for batch in self.program.denominators
+        )
+
+    def merit(self, penalties: Array) -> float:
+        """The penalised objective. Conditions that the subproblem enforces count for nothing."""
+        return self.objective + float(np.where(np.isfinite(penalties), penalties, 0) @ self.excess)
+
+    @cached_property
+    def scales(self) -> Array:
+        """How far each variable can be expected to move."""
+        program = self.program
+        scales = np.maximum(abs(self.x), SMALLEST_SCALE * program.units)
+        width = program.box.upper - program.box.lower
+        scales = np.where(width > 0, np.minimum(scales, width), scales)
+        scales[program.integers] = 1
+        return scales
+
+    @cached_property
+    def condition_spreads(self) -> Array:
+        spreads = self.tangents.term_spreads
+        cones = [spreads[each.terms].max(axis=1) for each in self.program.cones]
+        spreads = joined([spreads[self.program.rows], *cones])
+        return np.where(self.program.is_constant_condition, 1.0, spreads)
+
+    @property
+    def objective_spread(self) -> float:
+        if self.program.is_constant[self.program.objective]:
+            return 1.0
+        return float(self.tangents.term_spreads[self.program.objective])
+
+    @cached_property
+    def tangents(self) -> Tangents:
+        return self.tangents_at(SHARPEST_EDGE, 0.0)
+
+    def tangents_at(self, edge: float, preference: float) -> Tangents:
+        """Ties at kinks are broken by a tiny tilt, and in a maximum by any ``preference``.
+
+        One tilt of the variables serves all nodes, so that their choices agree: points that
+        coincide are pushed apart in an order that has no cycles.
+        """
+        program = self.program
+        tilted = self
+        if program.has_kinks:
+            direction = np.where(self.x >= program.box.upper, -program.tilt, program.tilt)
+            tilted = Point(program, self.x + TILT * self.scales * direction)
+        spreads, slopes = np.empty(self.terms.size), np.zeros(self.terms.size)
+        sizes, gaps = np.zeros(self.columns.size), np.zeros(self.columns.size)
+        sizes[program.variables] = self.scales
+        variances = sizes**2
+        for level in program.levels:
+            own = np.sqrt(level.squared @ variances)
+            spreads[level.terms] = _usable(own, 1e-6 * abs(self.terms[level.terms]) + 1e-12)
+            for batch in level.batches:
+                kernel, args, spread = batch.kernel, batch.args(self.terms), batch.args(spreads)
+                anchor = batch.args(tilted.terms) if kernel.kinked else args
+                if preference and isinstance(kernel, Max):
+                    ranks = preference * np.linspace(0, TIE, batch.arity)
+                    anchor = anchor + ranks * spread.max(axis=1, keepdims=True)
+                if batch.has_edge:
+                    anchor = kernel.anchor(anchor, spread, edge)
+                slope, value = kernel.slope(anchor), self.columns[batch.columns]
+                if not np.isfinite(slope).all():
+                    slope = np.where(np.isfinite(slope), slope, 0)
+                if anchor is not args:
+                    there = kernel.value(anchor)
+                    gap = there + (slope * (args - anchor)).sum(axis=1) - value
+                    gaps[batch.columns], value = np.where(np.isfinite(gap), gap, 0), there
+                slopes[batch.terms] = slope.ravel()
+                size = kernel.size(anchor, spread, slope, value)
+                sizes[batch.columns] = size = _usable(size, spread.max(axis=1))
+                variances[batch.columns] = size**2
+        return Tangents(spreads, slopes, sizes, gaps)
+
+
+def _usable(scales: Array, fallback: Array) -> Array:
+    return np.minimum(np.where(scales > 1e-150, scales, fallback), 1e150)

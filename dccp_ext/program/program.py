@@ -1,0 +1,218 @@
+"""The compiled problem: arrays and kernels only, so that it can be sent to other processes.
+
+Its *columns* are the constant 1, the variables, and the nodes in order of depth. Its *terms*
+are linear in the columns: the nodes' arguments, then the objective and what is constrained.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined, with_entries
+from dccp_ext.conic.cones import Cone
+from dccp_ext.rules.kernels.base import Domain, Kernel
+from dccp_ext.rules.kernels.indefinite import Smooth
+from dccp_ext.rules.tape import Role
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The nodes of one kernel at one depth."""
+
+    kernel: Kernel
+    columns: slice
+    terms: slice
+    arity: int
+
+    def args(self, of_terms: Array) -> Array:
+        """A row for each node, from an array over all terms."""
+        return of_terms[self.terms].reshape(-1, self.arity)
+
+    @cached_property
+    def domain(self) -> Array:
+        return self.kernel.domain(self.arity)
+
+    @cached_property
+    def floor(self) -> Array | None:
+        """The least value of each argument, if any has one."""
+        limited = (self.domain != Domain.ANY) & (self.domain != Domain.NONZERO)
+        return np.where(limited, 0, -np.inf) if limited.any() else None
+
+    @cached_property
+    def has_edge(self) -> bool:
+        return bool(self.domain.any() or self.kernel.semidefinite_arguments(self.arity))
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Terms that need only earlier levels, and the batches that take them as arguments."""
+
+    terms: slice
+    matrix: Sparse
+    batches: list[Batch]
+
+    @cached_property
+    def squared(self) -> Sparse:
+        return with_entries(self.matrix, self.matrix.data**2)
+
+    @cached_property
+    def transposed(self) -> Sparse:
+        return self.matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixSplit:
+    """The terms of a symmetric matrix as ``rest`` plus the symmetric part of ``left @ right.T``."""
+
+    rest: Array
+    left: Array
+    right: Array
+    repeats: Array
+    """For each pair of columns, how many pairs its remainder stands for: none if it has none."""
+
+
+@dataclass(frozen=True, eq=False)
+class ConeBatch:
+    """Vectors of one length, each of which must lie in a cone."""
+
+    cone: Cone
+    terms: Array
+    conditions: slice
+    exponents: Array
+    products: MatrixSplit | None
+    """For matrices that are not affine."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """One entry for each scalar row, then one for each cone: the things that get a penalty."""
+
+    role: Array
+    owner: Array
+    depth: Array
+    strictness: Array
+    is_equality: Array
+    is_convex: Array
+    is_implied: Array
+    """It holds wherever the variables' bounds do, so no subproblem needs it."""
+
+    @property
+    def count(self) -> int:
+        return int(self.role.size)
+
+    @cached_property
+    def is_domain(self) -> Array:
+        return np.asarray(self.role == Role.DOMAIN)
+
+    @cached_property
+    def of_user(self) -> Array:
+        """The user's own conditions, in the order of their constraints."""
+        own = np.flatnonzero(self.role == Role.USER)
+        return own[np.argsort(self.owner[own], kind="stable")]
+
+
+@dataclass(frozen=True)
+class Box:
+    """The bounds on single variables, and the rows that they come from (-1 for none)."""
+
+    lower: Array
+    upper: Array
+    lower_row: Array
+    upper_row: Array
+
+
+@dataclass(frozen=True)
+class TermFacts:
+    """What holds of each term at every point."""
+
+    is_affine: Array
+    is_convex: Array
+    trends: Array
+    """For an argument, the `Trend` of its node in it."""
+    sole_variable: Array
+    """The variable of a term that has just one, and no nodes; -1 for other terms."""
+    sole_weight: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    variable_count: int
+    matrix: Sparse
+    levels: list[Level]
+    objective: int
+    rows: slice
+    """The terms of the scalar conditions, each of which must be zero or at most zero."""
+    cones: list[ConeBatch]
+    conditions: Conditions
+    facts: TermFacts
+    box: Box
+    units: Array
+    """A guess at each variable's order of magnitude, from the model's own numbers."""
+    integers: Array
+    lifted: tuple[Array, Array]
+    """Variables of our own, and the terms that they stand for."""
+
+    @property
+    def row_count(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+    @property
+    def variables(self) -> slice:
+        return slice(1, 1 + self.variable_count)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        return [batch for level in self.levels for batch in level.batches]
+
+    @cached_property
+    def smooth_batches(self) -> list[Batch]:
+        return [batch for batch in self.batches if isinstance(batch.kernel, Smooth)]
+
+    @cached_property
+    def denominators(self) -> list[Batch]:
+        return [batch for batch in self.batches if Domain.NONZERO in batch.domain]
+
+    @cached_property
+    def is_steep(self) -> bool:
+        return any(Domain.STEEP in batch.domain for batch in self.batches)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return bool(self.facts.is_convex[self.objective] and self.conditions.is_convex.all())
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return any(batch.kernel.kinked for batch in self.batches)
+
+    @cached_property
+    def is_constant(self) -> Array:
+        """For each term, whether nothing varies in it."""
+        rows = entry_rows(self.matrix)
+        return np.bincount(rows, self.matrix.indices > 0, self.matrix.shape[0]) == 0
+
+    @cached_property
+    def is_constant_condition(self) -> Array:
+        cones = [self.is_constant[each.terms].all(axis=1) for each in self.cones]
+        return joined([self.is_constant[self.rows], *cones])
+
+    @cached_property
+    def tilt(self) -> Array:
+        """The default direction for breaking ties: all entries positive, and no two alike."""
+        return np.random.default_rng(0).uniform(0.1, 1, self.variable_count)
+
+    def columns_under(self, terms: Array) -> Array:
+        """Which columns the marked terms depend on, directly or through nodes."""
+        terms, columns = terms.copy(), np.zeros(self.matrix.shape[1], dtype=bool)
+        for level in reversed(self.levels):
+            for batch in level.batches:
+                terms[batch.terms] = np.repeat(columns[batch.columns], batch.arity)
+            used = np.repeat(terms[level.terms], np.diff(level.matrix.indptr))
+            columns[level.matrix.indices[used]] = True
+        return columns
+
+    def clipped(self, x: Array) -> Array:
+        """The nearest point within the bounds, whole where it has to be."""
+        x = np.minimum(np.maximum(x, self.box.lower), self.box.upper)
+        x[self.integers] = np.round(x[self.integers]) + 0.0
+        return x

@@ -1,0 +1,148 @@
+"""Collects the squares and products in a term into one quadratic form, and splits that.
+
+Term by term, ``2 x^2 - x^2`` or ``x^2 + x y + y^2`` would be linearised though it is convex.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined
+from dccp_ext.program.graph import Graph, selected
+from dccp_ext.rules.factoring import dense_squares
+from dccp_ext.rules.kernels.indefinite import Product
+from dccp_ext.rules.kernels.scalar import Square
+from dccp_ext.rules.tape import Nodes
+from dccp_ext.rules.values import ONE_WIRE
+
+MOST_BLOCKS = 2000
+LARGEST_BLOCK = 600
+# Multiplying out (x - c)^2 loses the digits of c^2.
+LARGEST_SHIFT = 1e3
+CANCELLED = 1e-14
+
+
+@dataclass(frozen=True)
+class Monomials:
+    """The entries of a graph's terms that weigh a product, or a square, of affine factors."""
+
+    entries: Array
+    rows: Array
+    weights: Array
+    factors: tuple[Sparse, Sparse]
+    is_square: Array
+
+
+def collect_quadratics(graph: Graph) -> None:
+    monomials = _monomials(graph)
+    if monomials is None:
+        return
+    removed, rows, columns, weights = [], [], [], []
+    first_wire = next_wire = graph.terms.shape[1]
+    new_args = []
+    for members in _blocks(monomials):
+        collected = _collected(monomials, members)
+        if collected is None:
+            continue
+        wires, affine, factor, signed = collected
+        removed.append(monomials.entries[members])
+        columns += [wires, next_wire + np.arange(signed.size)]
+        weights += [affine, signed]
+        rows.append(np.full(wires.size + signed.size, monomials.rows[members[0]]))
+        which, where = np.nonzero(factor)
+        new_args.append((which + next_wire - first_wire, wires[1:][where], factor[which, where]))
+        next_wire += signed.size
+    if not removed:
+        return
+    outputs = graph.new_wires(next_wire - first_wire)
+    kept = np.ones(graph.terms.nnz, dtype=bool)
+    kept[joined(removed)] = False
+    added = sp.csr_array((joined(weights), (joined(rows), joined(columns))), graph.terms.shape)
+    graph.terms = selected(graph.terms, kept) + added
+    which, where, values = (np.concatenate(part) for part in zip(*new_args, strict=True))
+    args = graph.new_terms(sp.csr_array((values, (which, where)), shape=(outputs.size, next_wire)))
+    graph.nodes.append(Nodes(Square(), args[:, None], outputs, 1))
+    graph.regroup()
+    graph.drop_unused()
+
+
+def _monomials(graph: Graph) -> Monomials | None:
+    """Those in terms that are not plainly convex or concave; None if there are none."""
+    factors = np.full((graph.terms.shape[1], 2), -1)
+    for nodes in graph.nodes:
+        if nodes.depth == 1 and isinstance(nodes.kernel, Product | Square):
+            factors[nodes.outputs] = nodes.args
+    live = np.zeros(graph.terms.shape[0], dtype=bool)
+    live[joined([np.arange(graph.root_count), *(n.args.ravel() for n in graph.nodes)])] = True
+    rows = entry_rows(graph.terms)
+    entries = np.flatnonzero((factors[graph.terms.indices, 0] >= 0) & live[rows])
+    pairs = factors[graph.terms.indices[entries]]
+    is_square = pairs[:, 0] == pairs[:, 1]
+    worthwhile = _is_mixed(rows[entries], graph.terms.data[entries], is_square)[rows[entries]]
+    if not worthwhile.any():
+        return None
+    entries, pairs = entries[worthwhile], pairs[worthwhile]
+    return Monomials(
+        entries,
+        rows[entries],
+        graph.terms.data[entries],
+        (graph.terms[pairs[:, 0]], graph.terms[pairs[:, 1]]),
+        is_square[worthwhile],
+    )
+
+
+def _is_mixed(groups: Array, weights: Array, is_square: Array) -> Array:
+    """For each group, whether it has several monomials that are not all squares of one sign."""
+    count = np.bincount(groups)
+    plain = abs(np.bincount(groups, np.sign(weights) * is_square))
+    return np.asarray((count > 1) & (plain < count))
+
+
+def _blocks(monomials: Monomials) -> list[Array]:
+    """The sets of monomials in one term that are connected by shared variables."""
+    count = monomials.rows.size
+    incidence = (abs(monomials.factors[0]) + abs(monomials.factors[1])).tocoo()
+    varying = incidence.col != ONE_WIRE
+    which, wires = incidence.row[varying], incidence.col[varying]
+    keys, variable = np.unique(
+        monomials.rows[which] * incidence.shape[1] + wires, return_inverse=True
+    )
+    size = count + keys.size
+    links = sp.csr_array((np.ones(which.size), (which, count + variable)), shape=(size, size))
+    _, labels = connected_components(links, directed=False)
+    own = labels[:count]
+    mixed = _is_mixed(own, monomials.weights, monomials.is_square)
+    variables = np.bincount(labels[count:], minlength=mixed.size)[: mixed.size]
+    # Factoring fills a block in, so a large sparse one stays as it was written.
+    budget = np.maximum(2500, 10 * np.bincount(own[which], minlength=mixed.size))
+    wanted = mixed & (variables <= LARGEST_BLOCK) & (variables**2 <= budget)
+    if wanted.sum() > MOST_BLOCKS:
+        wanted &= variables > np.sort(variables[wanted])[-MOST_BLOCKS]
+    members = np.flatnonzero(wanted[own])
+    members = members[np.argsort(own[members], kind="stable")]
+    return np.split(members, np.cumsum(np.bincount(own)[wanted]))[:-1]
+
+
+def _collected(monomials: Monomials, members: Array) -> tuple[Array, Array, Array, Array] | None:
+    """The wires (the constant first), the affine part, and the squares' rows and weights."""
+    stored = [entries_of(factor, members) for factor in monomials.factors]
+    used = [factor.indices[at] for factor, (at, _) in zip(monomials.factors, stored, strict=True)]
+    wires = np.unique(joined([np.array([ONE_WIRE]), *used]))
+    left, right = np.zeros((2, members.size, wires.size))
+    for side, (matrix, factor) in enumerate(zip((left, right), monomials.factors, strict=True)):
+        at, which = stored[side]
+        matrix[which, np.searchsorted(wires, used[side])] = factor.data[at]
+        if (abs(matrix[:, 0]) > LARGEST_SHIFT * abs(matrix[:, 1:]).max(axis=1, initial=0)).any():
+            return None
+    left *= monomials.weights[members, None]
+    form, gross = left.T @ right, abs(left).T @ abs(right)
+    form = (form + form.T) / 2
+    form[abs(form) < CANCELLED * (gross + gross.T)] = 0
+    affine, block = np.append(form[0, 0], 2 * form[0, 1:]), form[1:, 1:]
+    if not block.any():
+        return wires, affine, np.zeros((0, len(block))), np.zeros(0)
+    if not block.diagonal().any():
+        return None  # Plain products are balanced anew at each step, which eigenvectors are not.
+    return wires, affine, *dense_squares(block)

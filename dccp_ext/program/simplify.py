@@ -1,0 +1,81 @@
+"""Rewrites that keep a graph's values and tighten its bounds."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, entries_of, joined
+from dccp_ext.program.graph import Graph, chosen, one_per_row
+from dccp_ext.rules.kernels.indefinite import Product
+from dccp_ext.rules.kernels.scalar import Square
+from dccp_ext.rules.tape import Nodes
+from dccp_ext.rules.values import ONE_WIRE
+
+PARALLEL = 1e-14
+
+
+def _mixed(values: Array) -> Array:
+    """The SplitMix64 finaliser: 64 bits that change completely with any input bit."""
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(values ^ (values >> np.uint64(31)))
+
+
+def merge_equal_nodes(graph: Graph) -> None:
+    """Nodes of one kernel on equal arguments become one, so that they can cancel."""
+    keys = _mixed(np.arange(1, graph.terms.shape[1] + 1, dtype=np.uint64))
+    weight_keys = _mixed(graph.terms.data.view(np.uint64))
+    kernels: dict[object, int] = {}
+    for nodes in graph.nodes:
+        count, arity = nodes.args.shape
+        entries, which = entries_of(graph.terms, nodes.args.ravel())
+        arg_keys = np.zeros(nodes.args.size, dtype=np.uint64)
+        np.add.at(
+            arg_keys, which, _mixed(keys[graph.terms.indices[entries]] + weight_keys[entries])
+        )
+        positions = np.arange(arity, dtype=np.uint64) * (not isinstance(nodes.kernel, Product))
+        kernel_key = np.uint64(kernels.setdefault(nodes.kernel, len(kernels) + 1))
+        combined = _mixed(arg_keys.reshape(count, arity) + positions).sum(axis=1)
+        keys[nodes.outputs] = _mixed(combined ^ kernel_key)
+    outputs = joined([nodes.outputs for nodes in graph.nodes])
+    _, first, group = np.unique(keys[outputs], return_index=True, return_inverse=True)
+    originals = outputs[first][group]
+    copies = originals != outputs
+    if copies.any():
+        width = graph.terms.shape[1]
+        graph.substitute(
+            outputs[copies], one_per_row(originals[copies], np.ones(copies.sum()), width)
+        )
+        graph.drop_unused()
+
+
+def square_parallel_products(graph: Graph) -> None:
+    """``(r b + c) b`` is ``r b^2 + c b``: convex or concave, or with r = 0 linear."""
+    products = [nodes for nodes in graph.nodes if isinstance(nodes.kernel, Product)]
+    if not products:
+        return
+    probes = np.random.default_rng(0).uniform(1, 2, (graph.terms.shape[1], 2))
+    probes[ONE_WIRE] = 0
+    images, lengths = graph.terms @ probes, (graph.terms != 0) @ (probes[:, 0] > 0).astype(int)
+    pairs = np.concatenate([nodes.args for nodes in products])
+    pairs = np.where(lengths[pairs[:, 1:]] == 0, pairs[:, ::-1], pairs)
+    a, b = images[pairs[:, 0]], images[pairs[:, 1]]
+    is_parallel = abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) <= PARALLEL * abs(a[:, 0] * b[:, 1])
+    is_parallel &= (lengths[pairs[:, 0]] == lengths[pairs[:, 1]]) | (lengths[pairs[:, 0]] == 0)
+    if not is_parallel.any():
+        return
+    pairs, a, b = pairs[is_parallel], a[is_parallel], b[is_parallel]
+    ratios = np.divide(a[:, 0], b[:, 0], out=np.zeros(len(pairs)), where=a[:, 0] != 0)
+    constants = graph.terms[:, [ONE_WIRE]].toarray()[:, 0]
+    shifts = constants[pairs[:, 0]] - ratios * constants[pairs[:, 1]]
+    depths = np.repeat([n.depth for n in products], [n.outputs.size for n in products])[is_parallel]
+    squares = Nodes(Square(), pairs[:, 1:], graph.new_wires(len(pairs)), 0)
+    for depth in np.unique(depths).tolist():
+        graph.nodes.append(chosen(squares, depths == depth))
+        graph.nodes[-1].depth = depth
+    graph.substitute(
+        joined([nodes.outputs for nodes in products])[is_parallel],
+        one_per_row(squares.outputs, ratios, graph.terms.shape[1])
+        + sp.diags_array(shifts) @ graph.terms[pairs[:, 1]],
+    )
+    graph.regroup()
+    graph.drop_unused()

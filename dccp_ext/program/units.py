@@ -1,0 +1,82 @@
+"""Guesses each variable's order of magnitude, so that rescaling a model changes nothing.
+
+Things that are added tend to be of like size. In logarithms that is one linear equation for
+each coefficient, and the units are their least-squares solution (Curtis and Reid, "On the
+automatic scaling of matrices for Gaussian elimination"), carried through the kernels.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined
+from dccp_ext.program.program import Batch, Box
+
+NODE_WEIGHT = 2.0
+TWO_SIDED_WEIGHT = 0.5
+ONE_SIDED_WEIGHT = 0.05
+PRIOR_WEIGHT = 0.005
+NOISE = 1e-13
+LARGE_MODEL = 100_000
+
+
+def infer_units(
+    matrix: Sparse, batches: list[Batch], objective: int, box: Box, is_bound: Array
+) -> Array:
+    """``is_bound`` marks the terms that only bound one variable, and ``box`` stands in for."""
+    term_count, column_count = matrix.shape
+    rows, columns, sizes = entry_rows(matrix), matrix.indices, abs(matrix.data)
+    lengths = np.bincount(rows, columns > 0, term_count)
+    used = ~is_bound[rows] & (sizes > NOISE * group_max(rows, sizes, term_count)[rows])
+    used &= (columns > 0) | ((rows != objective) & (lengths[rows] > 0))
+    rows, columns, logs = rows[used], columns[used], np.log(sizes[used])
+    # A long sum outgrows each of its parts.
+    logs -= np.where(columns == 0, np.log(lengths[rows]) / 2, 0)
+
+    system = _System()
+    system.add(np.column_stack([columns, column_count + rows]), np.array([1.0, -1.0]), -logs)
+    for batch in batches:
+        nodes = np.arange(batch.columns.start, batch.columns.stop)[:, None]
+        args = column_count + np.arange(batch.terms.start, batch.terms.stop)
+        degrees = batch.kernel.degrees(batch.arity)
+        if degrees is None:
+            system.add(np.vstack([nodes, args[:, None]]), np.ones(1), 0.0)
+        else:
+            unknowns = np.hstack([nodes, args.reshape(-1, batch.arity)])
+            system.add(unknowns, NODE_WEIGHT * np.append(1, -degrees), 0.0)
+    limits = abs(np.array([box.lower, box.upper]))
+    extent = np.where(np.isfinite(limits), limits, 0).max(axis=0, initial=0)
+    weights = np.where(np.isfinite(limits).all(axis=0), TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT)
+    weights = np.where(extent > 0, weights, PRIOR_WEIGHT)
+    targets = weights * np.log(np.where(extent > 0, extent, 1))
+    system.add(1 + np.arange(extent.size)[:, None], weights[:, None], targets)
+    units = np.exp(np.clip(system.solve(column_count + term_count)[1 : 1 + extent.size], -60, 60))
+    is_boxed = np.isfinite(limits).all(axis=0) & (extent > 0)
+    return np.where(is_boxed, np.minimum(units, extent), units)
+
+
+class _System:
+    """Sparse linear equations; unknown 0 is the constant's unit, which is fixed at zero."""
+
+    def __init__(self) -> None:
+        self._unknowns: list[Array] = []
+        self._weights: list[Array] = []
+        self._targets: list[Array] = []
+
+    def add(self, unknowns: Array, weights: Array, targets: Array | float) -> None:
+        self._unknowns.append(unknowns)
+        self._weights.append((weights * (unknowns > 0)).ravel())
+        self._targets.append(np.zeros(len(unknowns)) + targets)
+
+    def solve(self, count: int) -> Array:
+        targets = joined(self._targets)
+        if not targets.any():
+            return np.zeros(count)
+        unknowns, weights = joined([each.ravel() for each in self._unknowns]), joined(self._weights)
+        lengths = joined([np.full(len(each), each.shape[1]) for each in self._unknowns])
+        norms = np.sqrt(np.bincount(unknowns, weights**2, count))
+        norms[norms == 0] = 1
+        starts = np.append(0, np.cumsum(lengths))
+        matrix = sp.csr_array((weights / norms[unknowns], unknowns, starts), (targets.size, count))
+        limit = 25 if matrix.nnz > LARGE_MODEL else 100
+        return np.asarray(lsqr(matrix, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)

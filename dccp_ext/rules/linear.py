@@ -1,0 +1,106 @@
+"""Rules for the atoms that are linear in all their arguments."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.rules.tape import Tape
+from dccp_ext.rules.values import Complex, Data, Real, Signal, Value, data, parts, together
+
+
+def on_each_part(rule: Callable[..., Signal]) -> Callable[..., Value]:
+    """Extend a real linear rule to complex arguments."""
+
+    @wraps(rule)
+    def lower(atom: Any, tape: Tape, *args: Value) -> Value:
+        if not any(isinstance(arg, Complex) for arg in args):
+            return rule(atom, tape, *args)
+        real = rule(atom, tape, *(parts(arg)[0] for arg in args))
+        return Complex(real, rule(atom, tape, *(imag(atom, tape, arg) for arg in args)))
+
+    return lower
+
+
+def along_axis(atom: Any, signal: Signal) -> Signal:
+    """The entries that each output of an axis atom reduces, along a last axis."""
+    wires = signal.wires
+    if atom.axis is None:
+        grouped = wires.reshape((*atom.shape, -1), order="F")
+    else:
+        axes = np.atleast_1d(atom.axis)
+        moved = np.moveaxis(wires, axes[::-1], range(-axes.size, 0))
+        grouped = moved.reshape((*atom.shape, -1))
+    return Signal(signal.tape, grouped, signal.depth)
+
+
+def scan(atom: Any, signal: Signal, combine: Callable[[Signal, Signal], Signal]) -> Signal:
+    """Running results along the atom's axis, by doubling, so that the depth is logarithmic."""
+    flat = atom.axis is None or not signal.shape
+    axis = 0 if flat else atom.axis
+    running = signal.map(lambda wires: wires.ravel() if flat else np.moveaxis(wires, axis, 0))
+    reach = 1
+    while reach < running.shape[0]:
+        later = combine(running[reach:], running[:-reach])
+        running = together(np.concatenate, [running[:reach], later])
+        reach *= 2
+    return running.map(lambda wires: np.moveaxis(wires, 0, axis).reshape(atom.shape))
+
+
+@on_each_part
+def rearrangement(atom: Any, tape: Tape, *args: Real) -> Signal:
+    """Any atom that only moves entries about, or pads with zeros: run it on wire numbers."""
+    result = together(atom.numeric, [tape.signal(arg) for arg in args])
+    return result if result.shape == atom.shape else result.reshape(*atom.shape)
+
+
+@on_each_part
+def promote(atom: Any, tape: Tape, arg: Real) -> Signal:
+    return tape.signal(arg).map(lambda wires: np.full(atom.shape, wires.item()))
+
+
+@on_each_part
+def add(atom: Any, tape: Tape, *args: Real) -> Signal:
+    return tape.add(args)
+
+
+@on_each_part
+def negate(atom: Any, tape: Tape, arg: Real) -> Signal:
+    return -tape.signal(arg)
+
+
+@on_each_part
+def total(atom: Any, tape: Tape, arg: Real) -> Signal:
+    return along_axis(atom, tape.signal(arg)).sum()
+
+
+@on_each_part
+def trace(atom: Any, tape: Tape, arg: Real) -> Signal:
+    return tape.signal(arg).map(_diagonals).sum().reshape(*atom.shape)
+
+
+def _diagonals(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+@on_each_part
+def cumsum(atom: Any, tape: Tape, arg: Real) -> Signal:
+    return scan(atom, tape.signal(arg), Signal.__add__)
+
+
+def real(atom: Any, tape: Tape, arg: Value) -> Real:
+    return parts(arg)[0]
+
+
+def imag(atom: Any, tape: Tape, arg: Value) -> Real:
+    return arg.imag if isinstance(arg, Complex) else data(np.zeros(arg.shape))
+
+
+def conj(atom: Any, tape: Tape, arg: Value) -> Value:
+    return Complex(arg.real, negated(arg.imag)) if isinstance(arg, Complex) else arg
+
+
+def negated(value: Real) -> Real:
+    return value.map(np.negative) if isinstance(value, Data) else -value

@@ -1,0 +1,84 @@
+"""The part of every subproblem that does not depend on the point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.program.program import Program
+
+# A node's bound is substituted into its users, unless that would copy it many times over.
+SUBSTITUTED_LEVELS = 6
+MOST_COPIES = 20
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Each term's rise and fall, in the variables' steps and two slots for each node.
+
+    One slot bounds the node's rise and one its fall. A term rises with the rise of the nodes
+    it adds and the fall of those it subtracts, so slots only ever have positive weights.
+    """
+
+    matrix: Sparse
+    node_count: int
+    own_variable: Array
+    """For each of the program's columns, whether its bounds get variables of their own."""
+    nesting: int
+
+    @staticmethod
+    def of(program: Program) -> "Basis":
+        terms, first_node = program.matrix, program.variables.stop
+        term_count, column_count = terms.shape
+        node_count = column_count - first_node
+        width = column_count + node_count
+        varying = terms.indices > 0
+        rows, columns, weights = (
+            entry_rows(terms)[varying],
+            terms.indices[varying],
+            terms.data[varying],
+        )
+        is_node, lengths = columns >= first_node, np.bincount(rows, minlength=term_count)
+        sides = [
+            (columns + node_count * (is_node & (sign * weights < 0)), sign) for sign in (1, -1)
+        ]
+        matrix = sp.csr_array(
+            (
+                np.concatenate(
+                    [
+                        np.ones(width),
+                        *(np.where(is_node, abs(weights), s * weights) for _, s in sides),
+                    ]
+                ),
+                np.concatenate([np.arange(width), *(indices for indices, _ in sides)]),
+                np.cumsum(np.concatenate([[0], np.ones(width, dtype=int), lengths, lengths])),
+            ),
+            shape=(width + 2 * term_count, width),
+        )
+        users = np.bincount(columns, minlength=column_count)
+        own_variable = np.zeros(column_count, dtype=bool)
+        for depth, level in enumerate(program.levels, start=1):
+            for batch in level.batches:
+                copies = np.minimum(batch.args(lengths).sum(axis=1), users[batch.columns])
+                own_variable[batch.columns] = (copies > MOST_COPIES) | (
+                    depth % SUBSTITUTED_LEVELS == 0
+                )
+        return Basis(
+            matrix, node_count, own_variable, min(len(program.levels) - 1, SUBSTITUTED_LEVELS)
+        )
+
+    @property
+    def first_source(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def term_count(self) -> int:
+        return (int(self.matrix.shape[0]) - self.first_source) // 2
+
+    def mark_slots(self, mentioned: Array, terms: slice) -> None:
+        """Extend a builder's record of mentions from some terms to the slots in them."""
+        for first in (self.first_source, self.first_source + self.term_count):
+            starts = self.matrix.indptr[first + terms.start : first + terms.stop + 1]
+            used = np.repeat(mentioned[first + terms.start : first + terms.stop], np.diff(starts))
+            mentioned[self.matrix.indices[starts[0] : starts[-1]][used]] = True

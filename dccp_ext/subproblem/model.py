@@ -1,0 +1,188 @@
+"""Builds the convex subproblem: every bound is exact at the point and safe everywhere else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic.assembly import Assembly
+from dccp_ext.conic.builder import Builder
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import ConicSolution
+from dccp_ext.conic.form import Form
+from dccp_ext.program.point import SHARPEST_EDGE, Point, Tangents
+from dccp_ext.program.program import Batch, ConeBatch
+from dccp_ext.rules.kernels.base import Site
+from dccp_ext.rules.kernels.bounds import Bounds
+from dccp_ext.subproblem.basis import Basis
+from dccp_ext.subproblem.cone_rows import require_cones
+from dccp_ext.subproblem.request import ENFORCED, Request
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The subproblem's Lagrangian, as weights on the program's terms and on the nodes' bounds."""
+
+    terms: Array
+    rises: Array
+    falls: Array
+
+
+class Subproblem:
+    """The unknowns are steps from the point, in units of the variables' scales."""
+
+    def __init__(self, basis: Basis, point: Point, request: Request) -> None:
+        self.point, self._basis, self._request = point, basis, request
+        program = point.program
+        self.tangents: Tangents = point.tangents
+        if request.preference or request.edge != SHARPEST_EDGE:
+            self.tangents = point.tangents_at(request.edge, request.preference)
+        self._builder = Builder(basis.matrix)
+        self._bounds = Bounds(
+            self._builder,
+            basis.first_source,
+            program.facts.is_affine,
+            point.terms,
+            self.tangents.term_spreads,
+        )
+        self._cone_rows: list[tuple[ConeBatch, Array, Array]] = []
+        self._slacks: list[tuple[Array, Form]] = []
+        self._scales = point.scales.copy()
+        self._cost_scale = point.objective_spread if request.direction is None else 1.0
+        self._objective()
+        self._conditions()
+        for level in reversed(program.levels):
+            for batch in level.batches:
+                self._nodes(batch)
+            basis.mark_slots(self._builder.mentioned, level.terms)
+        self._assembly = Assembly(self._builder, self._scales, basis.nesting, program.integers)
+        self.conic = self._assembly.program
+
+    def step(self, solution: ConicSolution) -> Array:
+        return self._assembly.columns(solution)
+
+    def slacks(self, solution: ConicSolution) -> Array:
+        """The Euclidean length of each condition's slack."""
+        lengths = np.zeros(self.point.program.conditions.count)
+        for conditions, slack in self._slacks:
+            lengths[conditions] = np.linalg.norm(self._assembly.fresh(solution, slack), axis=1)
+        return lengths
+
+    def weights(self, solution: ConicSolution) -> Weights:
+        basis, program = self._basis, self.point.program
+        on_rows = self._assembly.row_multipliers(solution) * self._cost_scale
+        on_sources, on_slots = self._assembly.adjoints(on_rows)
+        rise, fall = on_sources[basis.first_source :][: 2 * basis.term_count].reshape(2, -1)
+        terms = rise - fall
+        for batch, cone_terms, rows in self._cone_rows:
+            if batch.products is not None:
+                # The model has the matrix in pieces, but the multiplier belongs to the whole.
+                for piece in (batch.products.rest, batch.products.left, batch.products.right):
+                    terms[piece] = 0
+                terms[cone_terms] = on_rows[rows]
+        columns = program.matrix.shape[1]
+        falls = np.append(
+            np.zeros(columns - basis.node_count), on_slots[columns:][: basis.node_count]
+        )
+        return Weights(terms, on_slots[:columns], falls)
+
+    def _objective(self) -> None:
+        point, request, builder = self.point, self._request, self._builder
+        count = point.program.variable_count
+        steps = Form.of(1 + np.arange(count), np.ones(count))
+        if request.direction is None:
+            objective = np.array([point.program.objective])
+            builder.minimise(self._bounds.above(objective, 1 / self._cost_scale))
+        else:
+            builder.minimise(steps * request.direction)
+        if np.any(request.proximal):
+            weights = request.proximal / (2 * self._cost_scale)
+            builder.minimise(builder.square(steps, point.scales) * weights)
+        if np.isfinite(request.radius):
+            reach, box = request.radius * point.scales, point.program.box
+            builder.nonneg((steps + reach)[point.x - reach > box.lower])
+            builder.nonneg((-steps + reach)[point.x + reach < box.upper])
+
+    def _conditions(self) -> None:
+        program, request = self.point.program, self._request
+        margins = np.zeros(request.penalties.size) if request.margins is None else request.margins
+        penalties = np.where(program.conditions.is_implied & (margins == 0), 0, request.penalties)
+        is_priced = (penalties > 0) & (penalties < ENFORCED)
+        for chosen, priced in ((penalties == ENFORCED, False), (is_priced, True)):
+            rows = np.flatnonzero(chosen[: program.row_count])
+            prices = penalties / self._cost_scale
+            if rows.size:
+                self._rows(rows, prices[rows] if priced else None, margins[rows])
+            for batch in program.cones:
+                own = chosen[batch.conditions]
+                if own.any():
+                    own_prices = prices[batch.conditions][own] if priced else None
+                    own_margins = margins[batch.conditions][own]
+                    cone_rows, slack = require_cones(
+                        self._bounds, batch, own, own_prices, own_margins, request.slack_price
+                    )
+                    self._cone_rows.append((batch, batch.terms[own], cone_rows))
+                    if slack is not None:
+                        self._slacks.append((batch.conditions.start + np.flatnonzero(own), slack))
+
+    def _rows(self, rows: Array, prices: Array | None, margins: Array) -> None:
+        program, builder, bounds = self.point.program, self._builder, self._bounds
+        terms, is_equality = program.rows.start + rows, program.conditions.is_equality[rows]
+        room = Form.constant(-margins)
+        is_exact = is_equality & bounds.affine[terms] & (prices is None)
+        if prices is not None:
+            room = builder.fresh(bounds.spreads[terms])
+            builder.minimise(room * prices)
+            self._slacks.append((rows, room[:, None]))
+            builder.nonneg(room[~is_equality])
+            room = room - margins
+        below = room - bounds.value(terms)
+        if is_exact.any():
+            builder.require(Cone.ZERO, below[is_exact])
+        builder.nonneg(below[~is_exact])
+        if (two_sided := is_equality & ~is_exact).any():
+            terms = terms[two_sided]
+            builder.nonneg(room[two_sided] - bounds.above(terms, -1.0) + bounds.values[terms])
+
+    def _nodes(self, batch: Batch) -> None:
+        builder, tangents = self._builder, self.tangents
+        for sign, shift in ((1.0, 0), (-1.0, self._basis.node_count)):
+            first = batch.columns.start
+            nodes = np.flatnonzero(builder.mentioned[first + shift : batch.columns.stop + shift])
+            if not nodes.size:
+                continue
+            columns = first + nodes
+            terms = batch.terms.start + nodes[:, None] * batch.arity + np.arange(batch.arity)
+            site = Site(
+                self._bounds,
+                terms,
+                self.point.program.facts.trends[terms],
+                self.point.columns[columns],
+                tangents.column_sizes[columns],
+                tangents.term_slopes[terms],
+                tangents.column_gaps[columns],
+                self._lipschitz(batch, nodes),
+            )
+            bound = batch.kernel.bound(site, sign)
+            if (own := self._basis.own_variable[columns]).any():
+                variables = builder.fresh(site.size[own])
+                builder.nonneg(variables - bound[own])
+                bound = bound.replaced(own, variables)
+            builder.define(columns + shift, bound)
+            if batch.has_edge and not (batch.kernel.convex and sign > 0):
+                self._shrink_scales(site)
+
+    def _lipschitz(self, batch: Batch, nodes: Array) -> Array | None:
+        if (chosen := self._request.lipschitz.get(batch.columns.start)) is not None:
+            return np.asarray(chosen[nodes])
+        constant = getattr(batch.kernel, "lipschitz", None)
+        return None if constant is None else np.full(nodes.size, constant)
+
+    def _shrink_scales(self, site: Site) -> None:
+        """A steep tangent would swamp the rest of its row, so its variable gets a finer scale."""
+        facts = self.point.program.facts
+        variables = facts.sole_variable[site.terms]
+        reach = site.size[:, None] / abs(site.slope * facts.sole_weight[site.terms])
+        steep = variables >= 0
+        np.minimum.at(self._scales, variables[steep], 10 * reach[steep])
+        self._scales[self.point.program.integers] = 1

@@ -1,0 +1,32 @@
+"""What a method asks of one subproblem."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.program.point import SHARPEST_EDGE
+
+ENFORCED = np.inf
+LEFT_OUT = 0.0
+
+
+@dataclass(frozen=True)
+class Request:
+    penalties: Array
+    """For each condition: the price of its slack, `ENFORCED` or `LEFT_OUT`."""
+    proximal: Array | float = 0.0
+    """Adds ``proximal / 2 * step^2`` for each variable."""
+    radius: float = np.inf
+    """No variable moves by more than this many times its scale."""
+    edge: float = SHARPEST_EDGE
+    preference: float = 0.0
+    """Breaks ties in a maximum towards its last argument if positive, its first if negative."""
+    lipschitz: dict[int, Array] = field(default_factory=dict)
+    """By a smooth batch's first column, the constants to use in place of its kernel's."""
+    slack_price: Array | None = None
+    """A matrix that weighs the slack of semidefinite cones of its size, in place of the identity."""
+    margins: Array | None = None
+    """For each condition, how far inside it to aim."""
+    direction: Array | None = None
+    """A linear cost on the variables, to minimise in place of the objective."""
