@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any, Literal, TypedDict
 
 import cvxpy as cp
+import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
@@ -67,7 +68,6 @@ class Keywords(TypedDict, total=False):
     rho: float
     lipschitz: Literal["global", "local"]
     window: int
-    backtrack: float
     decrease: float
     line_search: float | None
     weights: Mapping[cp.Constraint, float] | Sequence[float] | None
@@ -79,7 +79,6 @@ class Keywords(TypedDict, total=False):
     gamma: Literal["mixed", "constant", "normalised"]
     delta: float
     eta: float | None
-    boost: bool
     inertia: float | None
 
 
@@ -180,9 +179,14 @@ def _weights_in_order(problem: cp.Problem, weights: Any) -> list[float]:
     if isinstance(weights, Mapping):
         if not set(weights) <= set(constraints):
             raise ValueError("weights has a key that is not one of the problem's constraints.")
-        return [weights.get(constraint, 1.0) for constraint in constraints]
-    if not hasattr(weights, "__len__") or len(weights) != len(constraints):
+        weights = [weights.get(constraint, 1.0) for constraint in constraints]
+    elif isinstance(weights, np.ndarray):
+        weights = weights.tolist()
+    if not isinstance(weights, Sequence) or len(weights) != len(constraints):
         raise ValueError(
-            f"weights must map constraints to numbers, or list one for each of the {len(constraints)}."
+            "weights must map constraints to numbers, or list a number for each of the "
+            f"problem's {len(constraints)} constraints."
         )
+    for weight in weights:
+        check_number("each of weights", weight)
     return list(weights)

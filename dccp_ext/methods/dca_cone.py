@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.conic.cones import Cone, matrix_order, unpack
+from dccp_ext.methods.matrix_price import MatrixPrice, norm_of
 from dccp_ext.methods.paper import PaperPolicy
 from dccp_ext.methods.parameters import check_choice, check_count, check_number, check_schedule
 from dccp_ext.methods.run import Iterate, Run
@@ -24,74 +24,51 @@ class DcaCone:
 
     def __post_init__(self) -> None:
         check_choice("pattern", self.pattern, 1, 2, 3)
-        check_schedule(self.size_and_shape()[0], self.mu, self.tau_max)
+        check_schedule(norm_of(self.tau), self.mu, self.tau_max)
         check_number("kappa", self.kappa, strict=False)
         check_count("n_min", self.n_min, 0)
-
-    def size_and_shape(self) -> tuple[float, Array | None]:
-        """The norm of ``tau``, and if it is a matrix, that matrix over its norm."""
-        if np.ndim(self.tau) == 0:
-            return self.tau, None  # type: ignore[return-value]
-        matrix = np.asarray(self.tau, dtype=float)
-        is_square = matrix.ndim == 2 and matrix.shape == matrix.T.shape
-        if not (is_square and np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0):
-            raise ValueError(
-                "tau must be a positive number or a symmetric positive definite matrix."
-            )
-        norm = float(np.linalg.norm(matrix, 2))
-        return norm, matrix / norm
 
     def policy(self, run: Run, start: Point) -> "DcaConePolicy":
         return DcaConePolicy(run, self)
 
 
 class DcaConePolicy(PaperPolicy):
+    """Here ``tau`` holds the norm of t in each of the cones that make up K."""
+
     name = "dca_cone"
 
     def __init__(self, run: Run, method: DcaCone) -> None:
-        size, self._shape = method.size_and_shape()
-        tau = np.full(run.program.conditions.count, float(size))
-        super().__init__(run, tau, method.tau_max, method.pattern == 1)
-        self._method, self._iteration = method, 0
-        self._shaped = [
-            batch
-            for batch in run.program.cones
-            if self._shape is not None
-            and batch.cone is Cone.PSD
-            and matrix_order(batch.terms.shape[1]) == len(self._shape)
-        ]
-        if self._shape is not None and not self._shaped:
-            raise ValueError(
-                f"tau is {len(self._shape)} x {len(self._shape)}, but no matrix inequality is. "
-                "Give a matrix of the constraint's size, or a number."
-            )
+        tau = np.full(run.program.conditions.count, float(norm_of(method.tau)))
+        super().__init__(run, tau, method.tau_max, slacks=method.pattern != 1)
+        self._method = method
+        self._price = MatrixPrice(run.program, method.tau)
 
     def request(self, centre: Point) -> Request:
-        return Request(self.penalties(centre), slack_price=self._shape)
+        return Request(self.penalties(centre), slack_price=self._price.matrix)
 
     def merit(self, point: Point, request: Request) -> float:
-        prices, excess = (
-            np.where(np.isfinite(request.penalties), request.penalties, 0),
-            point.excess.copy(),
-        )
-        for batch in self._shaped:
-            root = np.linalg.cholesky(self._shape)  # type: ignore[arg-type]
-            spectrum = np.linalg.eigvalsh(root.T @ unpack(point.terms[batch.terms]) @ root)
-            excess[batch.conditions] = np.maximum(-spectrum, 0).sum(axis=1)
-        return point.objective + float(prices @ excess)
+        return self._price.merit(point, request.penalties)
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        # With kappa = 0 the solver's rounding would keep t growing.
+        least_slack = max(self._method.kappa, self.run.settings.feas_tol)
+        is_final = not self._calls_for_growth(current, least_slack)
+        return is_final and self.has_settled(previous, current, request)
+
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
         assert current.slacks is not None
-        method, slacks = self._method, current.slacks
-        self._iteration += 1
-        has_settled = self.has_settled(previous, current, request)
-        is_infeasible = np.linalg.norm(slacks) >= method.kappa and slacks.any()
-        has_room = method.mu > 1 and method.mu * np.max(self.tau, initial=0) <= self.tau_max
-        if not (is_infeasible and has_room):
-            return has_settled
-        if method.pattern == 3:
-            if has_settled:
-                self.tau = self.tau + (method.mu - 1) * np.max(self.tau) * slacks / slacks.max()
-        elif self._iteration > method.n_min:
-            self.tau = self.tau * method.mu
-        return False
+        method = self._method
+        if self.steps_taken < method.n_min or not self._calls_for_growth(current, method.kappa):
+            return self.tau
+        if method.pattern != 3:
+            return self.tau * method.mu
+        if not (self.has_settled(previous, current, request) and current.slacks.any()):
+            return self.tau
+        shares = current.slacks / current.slacks.max()
+        return self.tau + (method.mu - 1) * np.max(self.tau) * shares
+
+    def _calls_for_growth(self, current: Iterate, least_slack: float) -> bool:
+        assert current.slacks is not None
+        size = np.max(self.tau, initial=0)
+        has_room = size < self._method.mu * size <= self.tau_max
+        return bool(has_room and np.linalg.norm(current.slacks) >= least_slack)

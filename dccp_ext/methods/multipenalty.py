@@ -1,27 +1,28 @@
 """Dolgopolik, "Exact multidimensional penalty DCA for constrained nonsmooth DC optimization"."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.methods.paper import PaperPolicy
+from dccp_ext.arrays import Array
+from dccp_ext.methods.paper import PaperPolicy, condition_weights
 from dccp_ext.methods.parameters import check_choice, check_flag, check_number
 from dccp_ext.methods.run import Iterate, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
 
-BOOST = 2.0
-
 
 @dataclass(frozen=True)
 class Multipenalty:
     tau: float = 1.0
+    weights: Sequence[float] | None = None
     tau_max: float = 1e8
     gamma: str = "mixed"
     kappa: float = 10.0
     delta: float = 0.1
     eta: float | None = None
-    boost: bool = False
+    line_search: float | None = None
     inertia: float | None = None
     relax_convex: bool = False
 
@@ -31,8 +32,9 @@ class Multipenalty:
         check_choice("gamma", self.gamma, "mixed", "constant", "normalised")
         check_number("kappa", self.kappa)
         check_number("delta", self.delta)
-        check_flag("boost", self.boost)
         check_flag("relax_convex", self.relax_convex)
+        if self.line_search is not None:
+            check_number("line_search", self.line_search, 1)
         for name in ("eta", "inertia"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), most=1)
@@ -42,34 +44,44 @@ class Multipenalty:
 
 
 class MultipenaltyPolicy(PaperPolicy):
+    """Algorithmic Pattern 1, with the subproblem in its form (3.5)."""
+
     name = "multipenalty"
 
     def __init__(self, run: Run, method: Multipenalty) -> None:
-        tau = np.full(run.program.conditions.count, float(method.tau))
-        super().__init__(run, tau, method.tau_max, False, method.relax_convex)
+        super().__init__(
+            run,
+            np.minimum(method.tau * condition_weights(run.program, method.weights), method.tau_max),
+            method.tau_max,
+            relax_convex=method.relax_convex,
+            line_search=method.line_search,
+        )
         self._method, self.inertia = method, method.inertia
 
     def request(self, centre: Point) -> Request:
         return Request(self.penalties(centre))
 
-    def improve(self, previous: Iterate, trial: Iterate, request: Request) -> Iterate:
-        return self.extended(previous, trial, request, BOOST) if self._method.boost else trial
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        curable = _violations(current, request)[self.tau < self.tau_max]
+        is_final = np.linalg.norm(curable) < self.run.settings.feas_tol
+        return bool(is_final) and self.has_settled(previous, current, request)
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        method, feas_tol = self._method, self.run.settings.feas_tol
-        before, excess = (
-            np.where(request.penalties == ENFORCED, 0, each.point.excess)
-            for each in (previous, current)
-        )
-        size = float(np.linalg.norm(excess))
-        is_improving = method.eta is not None and excess.sum() < (1 - method.eta) * before.sum()
-        can_grow = np.any((excess > 0) & (self.tau < self.tau_max))
-        if size >= feas_tol and not is_improving:
-            normalises = method.gamma == "normalised" or (
-                method.gamma == "mixed" and size >= method.delta
-            )
-            gamma = method.kappa / size if normalises else method.kappa
-            self.tau = np.minimum(self.tau + gamma * excess, self.tau_max)
-        return self.has_settled(previous, current, request) and bool(
-            size < feas_tol or not can_grow
-        )
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
+        violations, eta = _violations(current, request), self._method.eta
+        if eta is not None and violations.sum() < (1 - eta) * _violations(previous, request).sum():
+            return self.tau
+        gamma = self._gamma(float(np.linalg.norm(violations)))
+        return np.minimum(self.tau + gamma * violations, self.tau_max)
+
+    def _gamma(self, violation: float) -> float:
+        method = self._method
+        if violation < self.run.settings.feas_tol:
+            return 0.0
+        if method.gamma == "constant" or (method.gamma == "mixed" and violation < method.delta):
+            return method.kappa
+        return method.kappa / violation
+
+
+def _violations(iterate: Iterate, request: Request) -> Array:
+    """The paper's psi. Enforced conditions belong to its set A."""
+    return np.where(request.penalties == ENFORCED, 0, iterate.point.excess)

@@ -21,7 +21,8 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 def check_choice(name: str, value: Any, *choices: Any) -> None:
-    if not any(type(value) is type(choice) and value == choice for choice in choices):
+    is_comparable = isinstance(value, str | Integral) and not isinstance(value, bool)
+    if not (is_comparable and value in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 

@@ -10,15 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.arrays import Array
-from dccp_ext.methods.lipschitz import observed_constant, secant_constant
+from dccp_ext.methods.local_constants import LocalConstants
 from dccp_ext.methods.paper import PaperPolicy
-from dccp_ext.methods.parameters import check_choice, check_count, check_number, check_schedule
+from dccp_ext.methods.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_schedule,
+)
 from dccp_ext.methods.run import Iterate, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
-
-LEAST_CONSTANT, GREATEST_CONSTANT = 1e-8, 1e8
 
 
 @dataclass(frozen=True)
@@ -30,103 +33,82 @@ class Scp:
     rho: float = 0.0
     lipschitz: str = "global"
     window: int = 4
-    backtrack: float = 2.0
     decrease: float = 1e-4
 
     def __post_init__(self) -> None:
-        check_choice("slacks", self.slacks, None, True, False)
+        if self.slacks is not None:
+            check_flag("slacks", self.slacks)
         check_schedule(self.tau, self.mu, self.tau_max)
         check_number("rho", self.rho, strict=False)
         check_choice("lipschitz", self.lipschitz, "global", "local")
         check_count("window", self.window, 0)
-        check_number("backtrack", self.backtrack, 1)
         check_number("decrease", self.decrease)
 
     def policy(self, run: Run, start: Point) -> "ScpPolicy":
-        slacks = (
-            not start.is_feasible(run.settings.feas_tol) if self.slacks is None else self.slacks
-        )
         is_local = self.lipschitz == "local" and run.program.smooth_batches
-        return (LocalScpPolicy if is_local else ScpPolicy)(run, self, slacks)
+        return (LocalScpPolicy if is_local else ScpPolicy)(run, self, start)
 
 
 class ScpPolicy(PaperPolicy):
+    """Algorithm 1, or with slacks Algorithm 2. With smooth terms, this is Lu's first method."""
+
     name = "scp"
 
-    def __init__(self, run: Run, method: Scp, slacks: bool) -> None:
-        super().__init__(run, method.tau, method.tau_max, not slacks)
+    def __init__(self, run: Run, method: Scp, start: Point) -> None:
+        is_feasible = start.is_feasible(run.settings.feas_tol)
+        slacks = not is_feasible if method.slacks is None else method.slacks
+        super().__init__(run, method.tau, method.tau_max, slacks=slacks)
         self._method = method
 
     def request(self, centre: Point) -> Request:
         return Request(self.penalties(centre), self._method.rho)
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        is_short = np.linalg.norm(current.point.x - previous.point.x) <= self.run.settings.tol
+        return bool(is_short and self.next_tau(previous, current, request) == self.tau)
+
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
         assert current.slacks is not None
-        settings = self.run.settings
-        is_short = np.linalg.norm(current.point.x - previous.point.x) <= settings.tol
-        if np.linalg.norm(current.slacks) <= settings.feas_tol:
-            return bool(is_short)
-        was_last = self.tau >= self.tau_max or self._method.mu == 1
-        self.tau = min(self._method.mu * float(self.tau), self.tau_max)
-        return bool(is_short and was_last)
+        used_slack = np.linalg.norm(current.slacks) > self.run.settings.feas_tol
+        return min(float(self.tau) * (self._method.mu if used_slack else 1), self.tau_max)
 
 
 class LocalScpPolicy(ScpPolicy):
     """Lu's variant: local constants, raised until the step is feasible and descends enough."""
 
-    def __init__(self, run: Run, method: Scp, slacks: bool) -> None:
-        super().__init__(run, method, slacks)
-        self._batches = run.program.smooth_batches
-        self._constants: dict[int, Array] = {
-            batch.columns.start: np.ones(batch.columns.stop - batch.columns.start)
-            for batch in self._batches
-        }
-        self._recent: deque[Point] = deque(maxlen=method.window + 1)
+    def __init__(self, run: Run, method: Scp, start: Point) -> None:
+        super().__init__(run, method, start)
+        self._constants = LocalConstants(run.program)
+        self._recent = deque([start], maxlen=int(method.window) + 1)
+        self._centre, self._proximal = start, method.rho
 
     def request(self, centre: Point) -> Request:
         self._centre = centre
-        return Request(self.penalties(centre), self._method.rho, lipschitz=dict(self._constants))
+        return Request(self.penalties(centre), self._proximal, lipschitz=self._constants.by_batch())
 
     def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
-        program, point, method = self.run.program, trial.point, self._method
-        if not self._recent:
-            self._recent.append(previous.point)
-        allowed = np.maximum(point.tolerances(self.run.settings.feas_tol), previous.point.residuals)
-        is_broken = (request.penalties == ENFORCED) & (point.residuals > allowed)
-        reference = max(self.merit(each, request) for each in self._recent)
-        wanted = method.decrease / 2 * np.square(point.x - previous.point.x).sum()
-        if not is_broken.any() and self.merit(point, request) <= reference - wanted:
+        """A failure that neither the constants nor damping could mend is the solver's rounding."""
+        point, is_enforced = trial.point, request.penalties == ENFORCED
+        is_broken = is_enforced & (point.residuals > point.tolerances(self.run.settings.feas_tol))
+        if is_broken.any() and self._constants.backtrack(is_broken, False, self._centre, point):
+            return False
+        if self._descends(previous.point, point, request):
             return True
-        at_fault = np.zeros(point.terms.size, dtype=bool)
-        at_fault[program.rows] = is_broken[: program.row_count]
-        for batch in program.cones:
-            at_fault[batch.terms[is_broken[batch.conditions]]] = True
-        if not is_broken.any():
-            at_fault[program.objective] = True
-            at_fault[program.rows] = (request.penalties < ENFORCED)[: program.row_count]
-        feeds = program.columns_under(at_fault)
-        is_short_of = any(
-            (observed_constant(batch, self._centre, point) > self._constants[batch.columns.start])[
-                feeds[batch.columns]
-            ].any()
-            for batch in self._batches
-        )
-        if (
-            not is_short_of
-            and self.merit(point, request) > reference - wanted
-            and self.has_settled(previous, trial, request)
-        ):
-            return True  # The bounds held, so what is missing is the solver's rounding.
-        for batch in self._batches:
-            growth = np.where(feeds[batch.columns], method.backtrack, 1)
-            self._constants[batch.columns.start] = self._constants[batch.columns.start] * growth
-        return not any(feeds[batch.columns].any() for batch in self._batches)
+        if self._constants.backtrack(~is_enforced, True, self._centre, point):
+            return False
+        # No constant restrains a variable that is in none of the objective's smooth terms.
+        was_damped = self._proximal >= self._method.decrease
+        self._proximal = max(self._proximal, self._method.decrease)
+        return was_damped
+
+    def _descends(self, before: Point, after: Point, request: Request) -> bool:
+        """The nonmonotone condition (22)."""
+        highest = max(self.merit(each, request) for each in self._recent)
+        margin = self._method.decrease / 2 * float(np.square(after.x - before.x).sum())
+        return self.merit(after, request) <= highest - margin
 
     def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
         self._recent.append(current.point)
-        for batch in self._batches:
-            secant = secant_constant(batch, previous.point, current.point)
-            self._constants[batch.columns.start] = np.clip(
-                abs(secant), LEAST_CONSTANT, GREATEST_CONSTANT
-            )
+        self._constants.estimate(previous.point, current.point)
+        self._proximal = self._method.rho
         return super().update(previous, current, request)
