@@ -115,6 +115,10 @@ def integer_entries(variable: cp.Variable, attribute: str) -> Array:
     return marked.reshape(variable.shape)
 
 
+def allows_complex(atom: Any) -> bool:
+    return bool(getattr(atom, "_allow_complex", False))
+
+
 def geo_mean_weights(atom: Any) -> Array:
     """The weight of every entry, including the zeros that the atom leaves out."""
     weights = np.zeros(atom._keep.size)

@@ -7,7 +7,7 @@ from cvxpy.atoms.atom import Atom
 from dccp_ext.arrays import Array
 
 
-class NonconvexAtom(Atom):  # type: ignore[misc]
+class NonconvexAtom(Atom):
     def sign_from_args(self) -> tuple[bool, bool]:
         return False, False
 

@@ -1,7 +1,7 @@
 """Sparsity penalties. Each acts entry by entry, like ``cp.abs``: sum it for a total."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.atoms.base import NonconvexAtom
 
-Setting = float | cp.Expression
+Setting: TypeAlias = float | cp.Expression
 
 
 class Penalty(NonconvexAtom):
@@ -26,7 +26,23 @@ class Penalty(NonconvexAtom):
         """The same function in cvxpy's atoms, at the settings' present values."""
         return self.formula(self.args[0], *self._checked([arg.value for arg in self.args[1:]]))
 
+    def live_definition(self) -> cp.Expression:
+        """The same, with settings that follow their Parameters."""
+        return self.formula(self.args[0], *map(self._live, range(len(self.ranges))))
+
+    def _live(self, position: int) -> Any:
+        settings = self.args[1:]
+        if not settings[position].parameters():
+            return float(np.asarray(settings[position].value).item())
+
+        def present() -> float | None:
+            values = [each.value for each in settings]
+            return None if any(v is None for v in values) else self._checked(values)[position]
+
+        return cp.CallbackParam(present, nonneg=True)
+
     def validate_arguments(self) -> None:
+        super().validate_arguments()
         for name, arg in zip(self.ranges, self.args[1:], strict=True):
             if not (arg.is_constant() and arg.is_scalar() and arg.is_real()):
                 raise ValueError(f"{self.label}: {name} must be a real number or scalar Parameter.")
@@ -61,7 +77,8 @@ class Scad(Penalty):
 
     def formula(self, x: cp.Expression, *settings: Any) -> cp.Expression:
         lam, a = settings
-        return lam * cp.abs(x) - cp.huber(cp.pos(cp.abs(x) - lam), (a - 1) * lam) / (2 * (a - 1))
+        span = cp.pos(a - 1) if isinstance(a, cp.Expression) else a - 1
+        return lam * cp.abs(x) - cp.huber(cp.pos(cp.abs(x) - lam), span * lam) / (2 * span)
 
 
 class Mcp(Penalty):

@@ -50,7 +50,9 @@ class Checked:
 
 
 class SmoothFunction(NonconvexAtom):
-    def __init__(self, x: Any, function: Checked, gradient: Checked, lipschitz: float | None):
+    def __init__(
+        self, x: Any, function: Checked, gradient: Checked, lipschitz: float | None
+    ) -> None:
         self.function, self.gradient, self.lipschitz = function, gradient, lipschitz
         super().__init__(x)
 
@@ -65,6 +67,14 @@ class SmoothFunction(NonconvexAtom):
 
     def numeric(self, values: list[Array]) -> Array:
         return self.function(dense(values[0]))
+
+
+def checked_lipschitz(lipschitz: object) -> float | None:
+    if lipschitz is None:
+        return None
+    if not (isinstance(lipschitz, Real) and 0 <= float(lipschitz) < math.inf):
+        raise ValueError(f"lipschitz must be None or a finite number >= 0, not {lipschitz!r}.")
+    return float(lipschitz)
 
 
 def smooth(
@@ -97,12 +107,10 @@ def smooth(
     """
     if not (callable(f) and callable(grad)):
         raise TypeError("smooth(f, grad, x) takes two functions and then an expression.")
-    if lipschitz is not None and not (isinstance(lipschitz, Real) and 0 <= lipschitz < math.inf):
-        raise ValueError(f"lipschitz must be None or a finite number >= 0, not {lipschitz!r}.")
     x = cp.Expression.cast_to_const(x)
     return SmoothFunction(
         x,
         Checked(f, "function", ()),
         Checked(grad, "gradient", x.shape),
-        None if lipschitz is None else float(lipschitz),
+        checked_lipschitz(lipschitz),
     )

@@ -1,20 +1,20 @@
 """Lowers cvxpy expressions onto a tape, without recursion."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.atom import Atom
 from cvxpy.expressions.leaf import Leaf
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.conic.cones import Cone
 from dccp_ext.program.layout import ABSENT, Placement
-from dccp_ext.rules import wording
+from dccp_ext.rules import tree, wording
 from dccp_ext.rules.spectral import as_real
-from dccp_ext.rules.table import Refusal, Rule, rule_for
+from dccp_ext.rules.table import RULES, Refusal, Rule, refusal_of, rule_for
 from dccp_ext.rules.tape import Tape
 from dccp_ext.rules.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
 
@@ -33,53 +33,51 @@ class ExpressionLowering:
         self.placements: dict[int, Placement] = {}
         self.parameters: dict[int, cp.Parameter] = {}
         self._signals: dict[int, Value] = {}
-        # The node is kept with its value so that its `id` cannot be reused.
-        self._lowered: dict[int, tuple[Value, Any]] = {}
+        self.embedded: list[cp.Constraint] = []
+        """The constraints met inside indicators, for the caller to require."""
+        self._seen: tree.Seen = {}
+        self._lowered: dict[int, Any] = {}
 
     def lower(self, root: cp.Expression) -> Value:
         done = self._lowered
-        stack: list[tuple[Any, Any, Any]] = [(root, None, None)]
-        while stack:
-            node, rule, operands = stack.pop()
-            if rule is not None:
-                values = [done[id(operand)][0] for operand in operands]
-                done[id(node)] = self._atom(node, rule, values), node
-            elif id(node) in done:
-                continue
-            elif isinstance(node, Leaf):
-                done[id(node)] = self._leaf(node), node
+        for node, operands in tree.bottom_up(root, self._seen, _operands):
+            if isinstance(node, Leaf):
+                done[id(node)] = self._leaf(node)
+            elif isinstance(node, cp.Constraint):
+                self.embedded.append(node)
+                done[id(node)] = None
             else:
-                rule = rule_for(node)
-                if isinstance(rule, Refusal) and not isinstance(node, Atom):
-                    raise Refused(node, rule)
-                operands = node.args
-                if isinstance(rule, Rule) and rule.operands is not None:
-                    operands = rule.operands(node)
-                stack.append((node, rule, operands))
-                stack.extend((operand, None, None) for operand in reversed(operands))
-        return done[id(root)][0]
+                done[id(node)] = self._atom(node, operands, [done[id(each)] for each in operands])
+        return done[id(root)]
 
     def signal(self, expression: cp.Expression) -> Signal:
         """A real expression, or the real part of one."""
         return self.tape.signal(parts(self.lower(expression))[0])
 
-    def _atom(self, node: Any, rule: Rule | Refusal, values: list[Value]) -> Value:
+    def _atom(self, node: Any, operands: Sequence[Any], values: list[Value]) -> Value:
+        rule = rule_for(node)
+        if isinstance(rule, Refusal) and refusal_of(node) is not None:
+            raise Refused(node, rule)
         is_fixed = all(isinstance(part, Data) for value in values for part in parts(value))
-        if is_fixed and (isinstance(rule, Refusal) or rule.operands is None):
+        if isinstance(rule, Refusal) or (is_fixed and rule.operands is None and values):
             own = [each for each in node.get_data() or () if isinstance(each, cp.Expression)]
             settings = [_whole(self.lower(each)) for each in own]
             return _folded(node, [_whole(value) for value in values], settings)
-        if isinstance(rule, Refusal):
-            raise Refused(node, rule)
         if not node.size:
             return Data(np.zeros(node.shape))
+        for position, value in enumerate(values):
+            # To cvxpy, a product of imaginary numbers is real, and so is 1 + 0j.
+            if isinstance(value, Complex) and not (
+                cvxpy_internals.allows_complex(node) or operands[position].is_complex()
+            ):
+                values[position] = value.real
         return rule.lower(node, self.tape, *values)
 
     def _leaf(self, leaf: Any) -> Value:
         if isinstance(leaf, cp.Variable):
             if leaf.id not in self._signals:
                 self._signals[leaf.id] = self._variable(leaf)
-            return self._signals[leaf.id]
+            return self._signals[leaf.id] if leaf.size else Data(np.zeros(leaf.shape))
         if isinstance(leaf, cp.Parameter):
             self.parameters[leaf.id] = leaf
             return _split(
@@ -129,6 +127,13 @@ class ExpressionLowering:
                 if attribute == "boolean":
                     tape.require(Cone.NONNEG, -whole)
                     tape.require(Cone.NONNEG, whole - 1.0)
+
+
+def _operands(node: Any) -> Sequence[Any]:
+    rule = RULES.get(type(node))
+    if isinstance(rule, Rule) and rule.operands is not None:
+        return rule.operands(node)
+    return tree.children(node)
 
 
 def parameter_value(parameter: cp.Parameter) -> Array:

@@ -7,9 +7,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
-from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
-from cvxpy.constraints.power import PowCone3DApprox
+from cvxpy.constraints import Inequality, NonNeg
+from cvxpy.constraints.exponential import OpRelEntrConeQuad
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
@@ -21,9 +20,9 @@ from dccp_ext.program.matrix_products import ProductFinder
 from dccp_ext.rules import wording
 from dccp_ext.rules.products import dot
 from dccp_ext.rules.spectral import as_real, symmetric_part
-from dccp_ext.rules.table import Refusal
+from dccp_ext.rules.table import CONSTRAINTS, Relation, refusal_of
 from dccp_ext.rules.tape import MatrixProducts, Requirement, Role, Tape
-from dccp_ext.rules.values import Complex, Signal, parts, side_by_side, stacked, together
+from dccp_ext.rules.values import Complex, Data, Signal, parts, side_by_side, stacked, together
 
 
 @dataclass(frozen=True)
@@ -48,19 +47,14 @@ class LoweredProblem:
 
 def lower_problem(problem: cp.Problem) -> LoweredProblem:
     lowering = ExpressionLowering()
-    tape, duals = lowering.tape, {}
+    tape = lowering.tape
+    duals: dict[int, DualReader | None] = {}
     sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     try:
         objective = lowering.signal(problem.objective.expr) * sense
+        _require(lowering, [], duals)
         for tape.owner, constraint in enumerate(problem.constraints):
-            rule = CONSTRAINT_RULES.get(type(constraint))
-            if rule is None:
-                raise Refused(constraint, UNKNOWN_CONSTRAINT)
-            if constraint.id not in duals and all(arg.size for arg in constraint.args):
-                duals[constraint.id] = rule(lowering, constraint)
-            else:
-                for arg in constraint.args:
-                    lowering.lower(arg)
+            _require(lowering, [constraint], duals)
     except Refused as fault:
         where = wording.place(problem, tape.owner)
         raise DCError(wording.refused(fault.node, fault.refusal, where)) from None
@@ -72,6 +66,21 @@ def lower_problem(problem: cp.Problem) -> LoweredProblem:
         *(tape, objective.wires.item(), sense, lowering.variables, lowering.placements),
         *(list(lowering.parameters.values()), readers),
     )
+
+
+def _require(
+    lowering: ExpressionLowering, pending: list[cp.Constraint], duals: dict[int, DualReader | None]
+) -> None:
+    """Require the constraints, and those of the indicators met so far."""
+    while pending or lowering.embedded:
+        constraint = (pending or lowering.embedded).pop()
+        if (refusal := refusal_of(constraint)) is not None:
+            raise Refused(constraint, refusal)
+        if constraint.id not in duals and all(arg.size for arg in constraint.args):
+            duals[constraint.id] = _RULES[CONSTRAINTS[type(constraint)]](lowering, constraint)
+        else:
+            for arg in constraint.args:
+                lowering.lower(arg)
 
 
 def _inequality(lowering: ExpressionLowering, constraint: Any) -> DualReader:
@@ -143,7 +152,9 @@ def _three_dimensional(lowering: ExpressionLowering, constraint: Any) -> DualRea
     if isinstance(constraint, cp.ExpCone):
         return DualReader(tape.require(Cone.EXP, tape.lift(stacked(*args)), Role.USER), np.negative)
     requirement = tape.require(Cone.POW, tape.lift(stacked(*args)), Role.USER)
-    requirement.exponents = np.ravel(tape.pin(lowering.lower(constraint.alpha)), order="F")  # type: ignore[arg-type]
+    exponents = lowering.lower(constraint.alpha)
+    assert isinstance(exponents, Data)
+    requirement.exponents = np.ravel(tape.pin(exponents), order="F")
     return DualReader(requirement, lambda weights: -weights.T)
 
 
@@ -186,15 +197,12 @@ def _finite_set(lowering: ExpressionLowering, constraint: Any) -> None:
     tape.require(Cone.ZERO, entries - dot(tape, choices, members), Role.USER)
 
 
-CONSTRAINT_RULES: dict[type, Callable[[ExpressionLowering, Any], DualReader | None]] = {
-    **dict.fromkeys((Inequality, NonNeg, NonPos), _inequality),
-    **dict.fromkeys((Equality, Zero), _equality),
-    cp.SOC: _second_order,
-    cp.PSD: _semidefinite,
-    **dict.fromkeys((cp.ExpCone, cp.PowCone3D, PowCone3DApprox), _three_dimensional),
-    **dict.fromkeys((cp.PowConeND, RelEntrConeQuad, OpRelEntrConeQuad), _canonicalised),
-    cp.FiniteSet: _finite_set,
+_RULES: dict[Relation, Callable[[ExpressionLowering, Any], DualReader | None]] = {
+    Relation.INEQUALITY: _inequality,
+    Relation.EQUALITY: _equality,
+    Relation.SECOND_ORDER: _second_order,
+    Relation.SEMIDEFINITE: _semidefinite,
+    Relation.THREE_DIMENSIONAL: _three_dimensional,
+    Relation.CANONICALISED: _canonicalised,
+    Relation.FINITE_SET: _finite_set,
 }
-UNKNOWN_CONSTRAINT = Refusal(
-    "there is no rule for this kind of constraint", "write it with <=, >=, ==, >> or a cvxpy cone"
-)

@@ -91,10 +91,6 @@ def minimum(atom: Any, tape: Tape, *args: Real) -> Signal:
     return -tape.apply(Max(), -stacked(*map(tape.signal, args)))
 
 
-def one_minus(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return -arg + 1.0
-
-
 def penalty(atom: Any, tape: Tape, definition: Value, *settings: Data) -> Value:
     for each in settings:
         tape.pin(each)
@@ -128,14 +124,6 @@ ASINH = SmoothElementwise(np.arcsinh, _asinh_slope, 2 / 27**0.5)
 def tan(atom: Any, tape: Tape, arg: Signal) -> Signal:
     tape.require(Cone.NONNEG, stacked(arg, -arg) - np.pi / 2)
     return times(tape, tape.each(SIN, arg), reciprocal(tape, tape.each(COS, arg)))
-
-
-def sinh(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return (tape.each(scalar.Exp(), arg) - tape.each(scalar.Exp(), -arg)) * 0.5
-
-
-def atanh(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return (log1p(atom, tape, arg) - log1p(atom, tape, -arg)) * 0.5
 
 
 def logical_and(atom: Any, tape: Tape, *args: Real) -> Signal:

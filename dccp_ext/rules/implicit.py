@@ -8,7 +8,7 @@ import cvxpy as cp
 from dccp_ext import cvxpy_internals
 from dccp_ext.rules.kernels.implicit import Implicit
 from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Data, Signal, side_by_side
+from dccp_ext.rules.values import Data, Signal, data, side_by_side
 
 
 def _through_epigraph(
@@ -42,6 +42,11 @@ def of_variables(atom: Any, tape: Tape, *args: Signal) -> Signal:
 
 def arguments(atom: Any) -> list[cp.Variable]:
     return list(getattr(atom, "dont_opt_vars", atom.args))
+
+
+def nothing(atom: Any, tape: Tape, *constraints: None) -> Data:
+    """An indicator is zero wherever its constraints hold, and the lowering requires them."""
+    return data(0.0)
 
 
 def support_function(atom: Any, tape: Tape, arg: Signal) -> Signal:

@@ -24,16 +24,16 @@ def on_each_part(rule: Callable[..., Signal]) -> Callable[..., Value]:
     return lower
 
 
-def along_axis(atom: Any, signal: Signal) -> Signal:
+def grouped(atom: Any, entries: Array) -> Array:
     """The entries that each output of an axis atom reduces, along a last axis."""
-    wires = signal.wires
     if atom.axis is None:
-        grouped = wires.reshape((*atom.shape, -1), order="F")
-    else:
-        axes = np.atleast_1d(atom.axis)
-        moved = np.moveaxis(wires, axes[::-1], range(-axes.size, 0))
-        grouped = moved.reshape((*atom.shape, -1))
-    return Signal(signal.tape, grouped, signal.depth)
+        return entries.reshape((*atom.shape, -1), order="F")
+    axes = np.atleast_1d(atom.axis)
+    return np.moveaxis(entries, axes[::-1], range(-axes.size, 0)).reshape((*atom.shape, -1))
+
+
+def along_axis(atom: Any, signal: Signal) -> Signal:
+    return signal.map(lambda wires: grouped(atom, wires))
 
 
 def scan(atom: Any, signal: Signal, combine: Callable[[Signal, Signal], Signal]) -> Signal:
@@ -88,6 +88,10 @@ def _diagonals(matrices: Array) -> Array:
 @on_each_part
 def cumsum(atom: Any, tape: Tape, arg: Real) -> Signal:
     return scan(atom, tape.signal(arg), Signal.__add__)
+
+
+def unchanged(atom: Any, tape: Tape, arg: Value) -> Value:
+    return arg
 
 
 def real(atom: Any, tape: Tape, arg: Value) -> Real:

@@ -20,7 +20,6 @@ from dccp_ext.rules.values import (
     Signal,
     Value,
     parts,
-    side_by_side,
     together,
 )
 
@@ -131,22 +130,7 @@ def divide(atom: Any, tape: Tape, top: Value, bottom: Value) -> Value:
     return divide(atom, tape, multiply(atom, tape, top, linear.conj(atom, tape, bottom)), size)
 
 
-def prod(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    factors = linear.along_axis(atom, arg)
-    while (count := factors.shape[-1]) > 1:
-        half = count // 2
-        pairs = times(tape, factors[..., :half], factors[..., half : 2 * half])
-        factors = side_by_side(pairs, factors[..., 2 * half :])
-    return factors[..., 0]
-
-
-def cumprod(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return linear.scan(atom, arg, lambda later, earlier: times(tape, later, earlier))
-
-
 def quad_form(atom: Any, tape: Tape, vector: Value, matrix: Value) -> Signal:
-    if any(isinstance(part, Signal) for part in parts(matrix)):
-        raise ValueError("quad_form needs a constant matrix; write x @ (P @ x) for a variable P.")
     fixed = [tape.pin(part) for part in parts(matrix) if isinstance(part, Data)]
     entries = together(np.concatenate, [tape.signal(p).map(np.ravel) for p in parts(vector)])
     real, imag = fixed[0], fixed[1] if len(fixed) > 1 else None

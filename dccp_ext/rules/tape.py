@@ -128,7 +128,7 @@ class Tape:
         self._record(np.repeat(wires, shape[-1]), _flat(signal.wires, shape), weights, shape)
         return Signal(self, wires, signal.depth)
 
-    def transform(self, matrix: Array | Sparse, signal: Signal) -> Signal:
+    def transform(self, matrix: Sparse, signal: Signal) -> Signal:
         """A fixed matrix times a vector or a matrix, at the cost of its nonzeros."""
         if sp.issparse(matrix):
             entries = matrix.tocoo()
@@ -212,7 +212,7 @@ class Tape:
 
     def sums(self) -> Sparse:
         """Each wire as a sum of earlier ones, at the Parameters' present values."""
-        terms = [*self._plain_terms, *self._weighted_terms]
+        terms: list[tuple[Array, Array, Any]] = [*self._plain_terms, *self._weighted_terms]
         plain = np.repeat(
             [weight for _, _, weight in self._plain_terms],
             [targets.size for targets, _, _ in self._plain_terms],

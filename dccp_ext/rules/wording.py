@@ -3,19 +3,41 @@
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.atoms.affine.add_expr import AddExpression
 
+from dccp_ext.rules import tree
 from dccp_ext.rules.table import Refusal
 
 LONGEST_NAME = 120
+MOST_NODES_NAMED = 60
 
 
 def short(thing: Any) -> str:
     """An expression or a constraint on one line."""
-    try:
-        text = " ".join(str(thing).split())
-    except RecursionError:
-        return f"{type(thing).__name__}(...)"
+    text = " ".join(_name(thing, 3).split())
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
+
+
+def _name(node: Any, levels: int) -> str:
+    """cvxpy's name, unless writing it would take long or overflow the stack."""
+    if _is_small(node):
+        return str(node)
+    operands = tree.children(node)
+    names = [_name(operand, levels - 1) for operand in operands[:3]] if levels else []
+    names += ["..."] * (len(names) < len(operands))
+    if isinstance(node, AddExpression):
+        return " + ".join(names)
+    return f"{type(node).__name__}({', '.join(names)})"
+
+
+def _is_small(root: Any) -> bool:
+    nodes = [root]
+    for node in nodes:
+        operands = tree.children(node)
+        if len(nodes) + len(operands) > MOST_NODES_NAMED:
+            return False
+        nodes += operands
+    return True
 
 
 def place(problem: cp.Problem, owner: int) -> str:

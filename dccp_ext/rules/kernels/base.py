@@ -1,7 +1,6 @@
 """What every kernel provides, and the bounds that all convex kernels share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -88,7 +87,7 @@ class Site:
         return worst
 
 
-class Kernel(ABC, Hashable):
+class Kernel(ABC):
     """A function of k numbers, evaluated on many rows at once. Equal kernels are batched."""
 
     convex: ClassVar[bool] = False
