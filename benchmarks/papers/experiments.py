@@ -1,0 +1,244 @@
+"""Each experiment yields our figures beside the paper's, at its quick or its full size."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import dccp_ext as dc
+from benchmarks.papers import models
+from dccp_ext.arrays import Array
+
+SECONDS_PER_SOLVE = 1200
+FEASIBLE = 1e-5
+NOT_IN_PAPER = "-"
+
+
+class Figure(NamedTuple):
+    label: str
+    ours: str
+    paper: str = NOT_IN_PAPER
+
+
+def as_published(problem: cp.Problem, method: Any, **options: Any) -> dc.Result:
+    return dc.solve(
+        problem, method, accelerate=False, polish=False, time_limit=SECONDS_PER_SOLVE, **options
+    )
+
+
+def _share(hits: Any) -> str:
+    return f"{np.mean(hits):.1%} ({np.sum(hits)} of {len(hits)})"
+
+
+def _steps(results: list[dc.Result]) -> str:
+    counts = [result.iterations for result in results]
+    return f"{np.mean(counts):.1f} ({min(counts)} to {max(counts)})"
+
+
+def _value(result: dc.Result, otherwise: float = np.nan) -> float:
+    return result.value if result.violation <= FEASIBLE else otherwise
+
+
+def qcqp(full: bool) -> Iterator[Figure]:
+    """scp: Algorithm 1 (slacks=False) and Algorithm 2 (slacks=True, tau=0.1, mu=1)."""
+    table = [(10, 5, 64, 3), (30, 10, 63, 3), (50, 10, 72, 4), (100, 20, 72, 3)]
+    if full:
+        table += [(200, 30, 68, 4), (300, 30, 96, 4), (400, 40, 77, 4), (500, 50, 100, 4)]
+    for size, rows, *published in table:
+        first, second = (
+            as_published(models.random_qcqp(size, rows, seed=0), "scp", **options)
+            for options in ({"slacks": False}, {"slacks": True, "tau": 0.1, "mu": 1})
+        )
+        yield Figure(
+            f"n = {size}, {rows} rows: iterations (values)",
+            f"{first.iterations}, {second.iterations} ({_value(first):.4f}, {_value(second):.4f})",
+            "{}, {}".format(*published),
+        )
+
+
+def _pack(count: int, starts: int, **options: Any) -> tuple[Array, list[dc.Result]]:
+    coverages, results = [], []
+    for seed in range(starts):
+        problem, centres = models.circle_packing(count, seed)
+        results.append(as_published(problem, "penalty_ccp", **options))
+        coverages.append(models.coverage(results[-1].point[centres]))
+    return np.array(coverages), results
+
+
+def circles(full: bool) -> Iterator[Figure]:
+    """penalty_ccp on 41 circles: tau=1, mu=1.5, tau_max=1e4."""
+    coverages, results = _pack(41, 300 if full else 10, tau=1, mu=1.5, tau_max=1e4)
+    yield Figure("starts within 1% of 79.273%", _share(coverages >= 0.99 * 79.273), "14.0%")
+    yield Figure("best coverage", f"{coverages.max():.3f}%", "79.272%")
+    yield Figure("iterations", _steps(results), "14 (6 to 20)")
+
+
+def many_circles(full: bool) -> Iterator[Figure]:
+    """penalty_ccp on n = 400 circles (quick: 64): tau=0.4/n, mu=1.05, cutting_planes=22n."""
+    count, starts = (400, 3) if full else (64, 1)
+    coverages, results = _pack(count, starts, tau=0.4 / count, mu=1.05, cutting_planes=22 * count)
+    listed = ", ".join(f"{each:.2f}%" for each in coverages)
+    yield Figure("coverages", listed, "at best 85.79%" if full else NOT_IN_PAPER)
+    yield Figure("iterations", _steps(results), "125 (86 to 160)" if full else NOT_IN_PAPER)
+    if full:
+        yield Figure("starts within 3% of 86.28%", _share(coverages >= 0.97 * 86.28), "84.2%")
+
+
+def satisfiability(full: bool) -> Iterator[Figure]:
+    """penalty_ccp with its defaults on 3-SAT with 100 variables, from up to ten starts each."""
+    published = {250: "consistently", 300: "consistently", 350: "consistently", 400: "less often"}
+    for count in published if full else [250]:
+        fewest = []
+        for instance in range(10 if full else 3):
+            matrix, limits = models.random_clauses(100, count, instance)
+            fewest.append(count)
+            for seed in range(10):
+                problem, x = models.satisfiability(matrix, limits, seed)
+                last = as_published(problem, "penalty_ccp").history[-1].point[x]
+                fewest[-1] = min(fewest[-1], int((matrix @ np.round(last) > limits).sum()))
+                if not fewest[-1]:
+                    break
+        solved = f"{fewest.count(0)} of {len(fewest)}; at most {max(fewest)} clauses unmet"
+        yield Figure(f"{count} clauses: instances satisfied", solved, published[count])
+
+
+def placement(full: bool) -> Iterator[Figure]:
+    """penalty_ccp on 15 squares and 35 wires: tau=0.2, mu=1.1, tie_break="alternate"."""
+    edges = models.random_graph(15, 35, seed=0)
+    degrees = np.bincount(edges.ravel())
+    # The paper counts 1 for each of a square's first four wires, and 2 for the others.
+    bound = (degrees + np.maximum(degrees - 4, 0)).sum() / 2
+    yield Figure("the paper's lower bound", f"{bound:.0f}", "42")
+
+    def place(start: Array, tie_break: str = "alternate") -> dc.Result:
+        problem = models.placement(edges, start, side=7)
+        return as_published(problem, "penalty_ccp", tau=0.2, mu=1.1, tie_break=tie_break)
+
+    from_laplacian = place(models.laplacian_embedding(edges))
+    yield Figure("length from the Laplacian start", f"{_value(from_laplacian):.1f}", "60")
+    starts = np.random.default_rng(0).uniform(-3.5, 3.5, (50 if full else 3, 15, 2))
+    results = [place(start) for start in starts]
+    shortest = min(_value(result, np.inf) for result in results)
+    yield Figure(f"best length from {len(starts)} starts", f"{shortest:.1f}", "57 from 1000")
+    yield Figure("iterations", _steps(results), "41 (34 to 50)")
+    yield Figure("feasible starts", _share([each.violation <= FEASIBLE for each in results]))
+    seeded = [place(start, "seeded").violation <= FEASIBLE for start in starts]
+    yield Figure('feasible starts with tie_break="seeded"', _share(seeded))
+
+
+def pca(full: bool) -> Iterator[Figure]:
+    """penalty_ccp on 100 x 10 and 8 matrices (quick: 20 x 3 and 4): tau=0.5, mu=1.05, tol=1e-3."""
+    size, count, sets = (100, 10, 8) if full else (20, 3, 4)
+    matrices = models.perturbed_covariances(size, sets, seed=0)
+    start = np.linalg.qr(np.random.default_rng(1).standard_normal((size, count)))[0]
+    problem = models.multi_matrix_pca(matrices, start)
+    result = as_published(problem, "penalty_ccp", tau=0.5, mu=1.05, tol=1e-3)
+    bound = np.linalg.eigvalsh(matrices)[:, -count:].sum(axis=1).min()
+    of_mean = np.linalg.eigh(matrices.mean(axis=0))[1][:, -count:]
+    baseline = np.trace(of_mean.T @ matrices @ of_mean, axis1=1, axis2=2).min()
+    figures = [
+        Figure("upper bound", f"{bound:.2f}", "11.10"),
+        Figure("PCA of the mean matrix", f"{baseline:.2f}", "8.66"),
+        Figure("value from a random start", f"{_value(result):.2f}", "9.41, the best of 1000"),
+        Figure("iterations", str(result.iterations), "72 (62 to 84)"),
+    ]
+    yield from (each if full else each._replace(paper=NOT_IN_PAPER) for each in figures)
+
+
+def compressed_modes(full: bool) -> Iterator[Figure]:
+    """dca_cone on 128 nodes (quick: 32) and five modes: mu=10, tol=1e-2, max_iter=100."""
+    operator = models.schroedinger_operator(128 if full else 32)
+    yield Figure("least value at sparsity 0", f"{np.linalg.eigvalsh(operator)[:5].sum():.4f}")
+    published = {
+        0.0: ["-1.5919 in 9", "-3.816 in 11", "-4.1411 in 16.4"],
+        0.2: ["7.3279 in 9", "0.3624 in 100", "-0.646 in 32.1"],
+    }
+    for sparsity, figures in published.items():
+        for n_min, figure in zip((0, 3, 10), figures, strict=True):
+            results = [
+                as_published(
+                    models.compressed_modes(operator, 5, sparsity, seed),
+                    "dca_cone",
+                    mu=10,
+                    n_min=n_min,
+                    tol=1e-2,
+                    max_iter=100,
+                )
+                for seed in range(2 if full else 1)
+            ]
+            best = min(_value(result, np.inf) for result in results)
+            yield Figure(
+                f"sparsity {sparsity:g}, n_min={n_min}: best value in mean iterations",
+                f"{best:.4f} in {np.mean([each.iterations for each in results]):.1f}",
+                figure if full else NOT_IN_PAPER,
+            )
+
+
+def _least_distance(result: dc.Result) -> float:
+    projectors = [value for value in result.point.values() if np.ndim(value) == 2]
+    least = min(np.square(a - b).sum() / 2 for a, b in combinations(projectors, 2))
+    return float(least) if result.violation <= FEASIBLE else 0.0
+
+
+def grassmann(full: bool) -> Iterator[Figure]:
+    """dca_cone on six lines in R^3, with max_iter=300."""
+    variants: dict[str, Callable[[cp.Problem], dc.Result]] = {
+        "pattern=2": lambda problem: as_published(problem, "dca_cone", max_iter=300),
+        "n_min=30": lambda problem: as_published(problem, "dca_cone", max_iter=300, n_min=30),
+        "pattern=3": lambda problem: as_published(problem, "dca_cone", max_iter=300, pattern=3),
+        "accelerated and polished": lambda problem: dc.solve(problem, "dca_cone", max_iter=300),
+    }
+    for label, solve in variants.items():
+        problems = (models.grassmann_packing(6, 3, 1, seed) for seed in range(10 if full else 1))
+        distances = np.array([_least_distance(solve(problem)) for problem in problems])
+        ours = f"{distances.max():.5f}; within 1e-4 of the bound: {_share(distances > 0.8 - 1e-4)}"
+        yield Figure(f"{label}: best distance", ours, "0.8, the simplex bound")
+
+
+def scad(full: bool) -> Iterator[Figure]:
+    """scp on SCAD regression with lam=0.1, a=3.7: 200 x 1000 (quick: 50 x 100)."""
+    samples, size, nonzeros = (200, 1000, 20) if full else (50, 100, 5)
+    features, responses, truth = models.sparse_signal(samples, size, nonzeros, seed=0)
+    fit = np.linalg.lstsq(features[:, :nonzeros], responses)[0]
+    variants: dict[str, dict[str, Any]] = {
+        "global constant": {},
+        "local constants, window=0": {"lipschitz": "local", "window": 0},
+        "local constants, window=4": {"lipschitz": "local", "window": 4},
+    }
+    for label, options in variants.items():
+        problem, x = models.scad_regression(features, responses, lam=0.1)
+        result = as_published(problem, "scp", **options)
+        wrong = np.count_nonzero((abs(result.point[x]) > 1e-4) != (truth != 0))
+        error = abs(result.point[x][:nonzeros] - fit).max()
+        yield Figure(
+            label,
+            f"{result.value:.5f} in {result.iterations} iterations; {wrong} wrong in the support; "
+            f"{error:.0e} from least squares on the true support",
+        )
+
+
+def output_feedback(full: bool) -> Iterator[Figure]:
+    """dca_cone with its defaults and max_iter=200, on unstable plants that can be stabilised."""
+    for states, channels in [(5, 2), (10, 3)] if full else [(5, 2)]:
+        is_stable, results = [], []
+        for seed in range(20 if full else 5):
+            dynamics, inputs, outputs = models.stabilisable_plant(states, channels, seed)
+            problem, gain = models.output_feedback(dynamics, inputs, outputs)
+            results.append(as_published(problem, "dca_cone", max_iter=200))
+            closed = dynamics + inputs @ results[-1].point[gain] @ outputs
+            is_stable.append(models.spectral_abscissa(closed) < 0)
+        yield Figure(
+            f"{states} states, {channels} x {channels} gain: plants stabilised",
+            f"{_share(is_stable)}; iterations {_steps(results)}",
+        )
+
+
+EXPERIMENTS = {
+    experiment.__name__: experiment
+    for experiment in (
+        *(qcqp, scad, circles, many_circles, satisfiability, placement, pca),
+        *(compressed_modes, grassmann, output_feedback),
+    )
+}
