@@ -103,7 +103,7 @@ def schroedinger_operator(nodes: int) -> Array:
 
 
 def compressed_modes(operator: Array, count: int, sparsity: float, seed: int) -> cp.Problem:
-    """Dolgopolik's problem (32), with the kinetic energy kept and the potential linearised."""
+    """Dolgopolik's problem (32), written as kinetic energy minus the wells' pull."""
     shape = len(operator), count
     modes = cp.Variable(shape, value=np.random.default_rng(seed).random(shape))
     depths, coupling = -operator.sum(axis=1), -operator[0, 1]

@@ -40,7 +40,7 @@ class PenaltyCcp:
         check_choice("tie_break", self.tie_break, "seeded", "alternate")
         if self.line_search is not None:
             check_number("line_search", self.line_search, 1)
-        if self.cutting_planes not in (None, "violated"):
+        if self.cutting_planes is not None and str(self.cutting_planes) != "violated":
             check_count("cutting_planes, unless it is 'violated',", self.cutting_planes, 1)
 
     def policy(self, run: Run, start: Point) -> "PenaltyCcpPolicy":
