@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from cvxpy.constraints.power import PowCone3DApprox
 from cvxpy.constraints.psd import SvecPSD
 from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.cone2cone.approx import OpRelEntrConeQuad_canon
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import defines
 
@@ -111,7 +112,9 @@ def integer_entries(variable: cp.Variable, attribute: str) -> Array:
     """Which entries are ``"boolean"`` or ``"integer"``."""
     marked = np.zeros(variable.shape or (1,), dtype=bool)
     if variable.attributes[attribute]:
-        marked[getattr(variable, f"{attribute}_idx")] = True
+        indices = np.array(getattr(variable, f"{attribute}_idx"), dtype=np.intp, ndmin=2)
+        # cvxpy's solvers read a row for each axis, though its manual says a row for each entry.
+        marked[tuple(indices if len(indices) == marked.ndim else indices.T)] = True
     return marked.reshape(variable.shape)
 
 
@@ -126,6 +129,12 @@ def geo_mean_weights(atom: Any) -> Array:
     return weights
 
 
+def operator_cone_rows(constraint: cp.OpRelEntrConeQuad) -> list[cp.Constraint]:
+    """Its semidefinite form, which cvxpy has but does not reach in a solve."""
+    main, others = OpRelEntrConeQuad_canon(constraint, constraint.args)
+    return [main, *others]
+
+
 def support_set(atom: Any) -> Any:
     """The object that makes support functions of the same set."""
     return atom._parent
@@ -138,7 +147,9 @@ def store_solution(
     for constraint in problem.constraints:
         for variable in constraint.dual_variables:
             variable.save_value(None)
-    solution = Solution(status, value, primal, dual, {})
+    # The variables that a partial problem minimises over are not ours to set.
+    inner = {variable.id: None for variable in problem.variables()} if primal else {}
+    solution = Solution(status, value, inner | primal, dual, {})
     if primal or status not in cp.settings.SOLUTION_PRESENT or not problem.variables():
         with np.errstate(all="ignore"):
             problem.unpack(solution)

@@ -23,40 +23,36 @@ class Penalty(NonconvexAtom):
     def formula(self, x: cp.Expression, *settings: Any) -> cp.Expression: ...
 
     def definition(self) -> cp.Expression:
-        """The same function in cvxpy's atoms, at the settings' present values."""
-        return self.formula(self.args[0], *self._checked([arg.value for arg in self.args[1:]]))
-
-    def live_definition(self) -> cp.Expression:
-        """The same, with settings that follow their Parameters."""
+        """The same function in cvxpy's atoms, with settings that follow their Parameters."""
         return self.formula(self.args[0], *map(self._live, range(len(self.ranges))))
 
     def _live(self, position: int) -> Any:
         settings = self.args[1:]
         if not settings[position].parameters():
-            return float(np.asarray(settings[position].value).item())
+            return self._checked(position, settings[position].value)
 
         def present() -> float | None:
-            values = [each.value for each in settings]
-            return None if any(v is None for v in values) else self._checked(values)[position]
+            value = settings[position].value
+            return None if value is None else self._checked(position, value)
 
-        return cp.CallbackParam(present, nonneg=True)
+        return cp.CallbackParam(present, name=settings[position].name(), nonneg=True)
 
     def validate_arguments(self) -> None:
-        super().validate_arguments()
-        for name, arg in zip(self.ranges, self.args[1:], strict=True):
+        if self.args[0].is_complex():
+            raise ValueError(f"{self.label} takes a real argument. Pass cp.abs of a complex one.")
+        for position, (name, arg) in enumerate(zip(self.ranges, self.args[1:], strict=True)):
             if not (arg.is_constant() and arg.is_scalar() and arg.is_real()):
                 raise ValueError(f"{self.label}: {name} must be a real number or scalar Parameter.")
-        if not any(arg.parameters() for arg in self.args[1:]):
-            self._checked([arg.value for arg in self.args[1:]])
+            if not arg.parameters():
+                self._checked(position, arg.value)
 
-    def _checked(self, values: list[Any]) -> list[float]:
-        for (name, (bracket, low, high)), value in zip(self.ranges.items(), values, strict=True):
-            if value is None:
-                raise ValueError(f"{self.label}: the Parameter for {name} has no value. Set one.")
-            if not (low < value < high or (bracket == "[" and value == low)):
-                interval = f"{bracket}{low}, {high})"
-                raise ValueError(f"{self.label}: {name} must lie in {interval}, not {value}.")
-        return [float(np.asarray(value).item()) for value in values]
+    def _checked(self, position: int, value: Any) -> float:
+        name, (bracket, low, high) = list(self.ranges.items())[position]
+        if not (low < value < high or (bracket == "[" and value == low)):
+            raise ValueError(
+                f"{self.label}: {name} must lie in {bracket}{low}, {high}), not {value}."
+            )
+        return float(np.asarray(value).item())
 
     def name(self) -> str:
         return f"{self.label}({', '.join(arg.name() for arg in self.args)})"
@@ -68,7 +64,8 @@ class Penalty(NonconvexAtom):
         return True, False
 
     def numeric(self, values: list[Array]) -> Any:
-        return self.formula(cp.Constant(values[0]), *self._checked(values[1:])).value
+        settings = [self._checked(position, value) for position, value in enumerate(values[1:])]
+        return self.formula(cp.Constant(values[0]), *settings).value
 
 
 class Scad(Penalty):

@@ -60,13 +60,11 @@ class ExpressionLowering:
             raise Refused(node, rule)
         is_fixed = all(isinstance(part, Data) for value in values for part in parts(value))
         if isinstance(rule, Refusal) or (is_fixed and rule.operands is None and values):
-            own = [each for each in node.get_data() or () if isinstance(each, cp.Expression)]
-            settings = [_whole(self.lower(each)) for each in own]
-            return _folded(node, [_whole(value) for value in values], settings)
+            return _folded(node, [_whole(value) for value in values])
         if not node.size:
             return Data(np.zeros(node.shape))
         for position, value in enumerate(values):
-            # To cvxpy, a product of imaginary numbers is real, and so is 1 + 0j.
+            # To cvxpy, a product of imaginary numbers is real.
             if isinstance(value, Complex) and not (
                 cvxpy_internals.allows_complex(node) or operands[position].is_complex()
             ):
@@ -131,9 +129,9 @@ class ExpressionLowering:
 
 def _operands(node: Any) -> Sequence[Any]:
     rule = RULES.get(type(node))
-    if isinstance(rule, Rule) and rule.operands is not None:
-        return rule.operands(node)
-    return tree.children(node)
+    if not isinstance(rule, Rule):
+        return tree.children(node)
+    return rule.operands(node) if rule.operands else [*node.args, *rule.settings(node)]
 
 
 def parameter_value(parameter: cp.Parameter) -> Array:
@@ -163,17 +161,19 @@ def _present(value: Data) -> Any:
     return value.refresh() if value.refresh else value.value
 
 
-def _folded(node: Any, operands: list[Data], settings: list[Data]) -> Value:
+def _folded(node: Any, operands: list[Data]) -> Value:
+    """The operands may end with settings, which the atom reads for itself."""
+
     def compute(values: list[Any]) -> Any:
         if not node.size:
             return np.zeros(node.shape)
         if not isinstance(node, cp.atoms.affine.affine_atom.AffAtom):
             values = [dense(value) for value in values]
-        result = node.numeric(values)
+        result = node.numeric(values[: len(node.args)])
         keep_sparse = sp.issparse(result) and result.shape == node.shape
         return result if keep_sparse else dense(result).reshape(node.shape)
 
-    is_live = any(each.refresh for each in operands + settings)
+    is_live = any(each.refresh for each in operands)
     value = compute([operand.value for operand in operands])
     refresh = (lambda: compute([_present(operand) for operand in operands])) if is_live else None
     return _split(Data(value, refresh), value.dtype.kind == "c")

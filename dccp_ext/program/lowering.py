@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality, NonNeg
-from cvxpy.constraints.exponential import OpRelEntrConeQuad
+from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
@@ -174,9 +174,11 @@ def _canonicalised(lowering: ExpressionLowering, constraint: Any) -> DualReader 
         ]
         if isinstance(constraint, cp.PowConeND):
             return [cp.PowConeND(*stand_ins, constraint.alpha, axis=constraint.axis)]
-        if isinstance(constraint, OpRelEntrConeQuad):
-            stand_ins = [cp.symmetric_wrap(matrix) for matrix in stand_ins]
-        return [type(constraint)(*stand_ins, constraint.m, constraint.k)]
+        if isinstance(constraint, RelEntrConeQuad):
+            return [RelEntrConeQuad(*stand_ins, constraint.m, constraint.k)]
+        matrices = map(cp.symmetric_wrap, stand_ins)
+        cone = OpRelEntrConeQuad(*matrices, constraint.m, constraint.k)
+        return cvxpy_internals.operator_cone_rows(cone)
 
     tape.require_in(cvxpy_internals.compile_template(int(ends[-1]), describe), copies)
     if not isinstance(constraint, cp.PowConeND):

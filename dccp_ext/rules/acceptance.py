@@ -23,7 +23,7 @@ class Fault:
 
 def _operands(node: Any) -> Sequence[Any]:
     if isinstance(rule := rule_for(node), Rule) and rule.definition is not None:
-        return [rule.definition(node)]
+        return [*node.args, rule.definition(node)]
     return tree.children(node)
 
 

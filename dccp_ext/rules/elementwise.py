@@ -34,12 +34,9 @@ def absolute(atom: Any, tape: Tape, arg: Value) -> Signal:
     return tape.each(kernel, *map(tape.signal, parts(arg)))
 
 
-def setting(tape: Tape, expression: Any) -> float:
+def setting(tape: Tape, value: Data) -> float:
     """An atom's own constant, such as an exponent, which may be a Parameter."""
-    refresh = (lambda: np.asarray(expression.value)) if expression.parameters() else None
-    if expression.value is None:
-        raise ValueError(f"{expression} has no value. Give every Parameter one before solving.")
-    return float(tape.pin(Data(np.asarray(expression.value), refresh)).item())
+    return float(tape.pin(value).item())
 
 
 def is_power_of_two(exponent: float) -> bool:
@@ -47,8 +44,8 @@ def is_power_of_two(exponent: float) -> bool:
     return exponent >= 1 and exponent.is_integer() and int(exponent).bit_count() == 1
 
 
-def power(atom: Any, tape: Tape, arg: Real) -> Real:
-    exponent, base = setting(tape, atom.p), tape.signal(arg)
+def power(atom: Any, tape: Tape, arg: Real, p: Data) -> Real:
+    exponent, base = setting(tape, p), tape.signal(arg)
     if exponent == 0:
         return data(np.ones(atom.shape))
     if is_power_of_two(exponent):
@@ -59,12 +56,11 @@ def power(atom: Any, tape: Tape, arg: Real) -> Real:
     return tape.each(kernel, base) * kernel.sign
 
 
-def huber(atom: Any, tape: Tape, arg: Value) -> Real:
-    threshold = setting(tape, atom.M)
+def huber(atom: Any, tape: Tape, arg: Real, m: Data) -> Real:
+    threshold = setting(tape, m)
     if threshold == 0:
         return data(np.zeros(atom.shape))
-    size = absolute(atom, tape, arg) if isinstance(arg, Complex) else tape.signal(arg)
-    return tape.each(scalar.Huber(), size * (1 / threshold)) * threshold**2
+    return tape.each(scalar.Huber(), tape.signal(arg) * (1 / threshold)) * threshold**2
 
 
 def log1p(atom: Any, tape: Tape, arg: Signal) -> Signal:
@@ -89,12 +85,6 @@ def kl_div(atom: Any, tape: Tape, top: Real, bottom: Real) -> Signal:
 
 def minimum(atom: Any, tape: Tape, *args: Real) -> Signal:
     return -tape.apply(Max(), -stacked(*map(tape.signal, args)))
-
-
-def penalty(atom: Any, tape: Tape, definition: Value, *settings: Data) -> Value:
-    for each in settings:
-        tape.pin(each)
-    return definition
 
 
 def _cos_slope(x: Array) -> Array:

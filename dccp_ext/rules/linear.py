@@ -8,7 +8,20 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Complex, Data, Real, Signal, Value, data, parts, together
+from dccp_ext.rules.values import (
+    Complex,
+    Data,
+    Real,
+    Signal,
+    Value,
+    data,
+    parts,
+    side_by_side,
+    together,
+)
+
+LONGEST_PLAIN_CUMSUM = 200
+BLOCK = 4
 
 
 def on_each_part(rule: Callable[..., Signal]) -> Callable[..., Value]:
@@ -36,17 +49,22 @@ def along_axis(atom: Any, signal: Signal) -> Signal:
     return signal.map(lambda wires: grouped(atom, wires))
 
 
-def scan(atom: Any, signal: Signal, combine: Callable[[Signal, Signal], Signal]) -> Signal:
-    """Running results along the atom's axis, by doubling, so that the depth is logarithmic."""
+def in_lines(atom: Any, signal: Signal, run: Callable[[Signal], Signal]) -> Signal:
+    """Apply a function along the last axis to the lines that a cumulative atom runs along."""
     flat = atom.axis is None or not signal.shape
     axis = 0 if flat else atom.axis
-    running = signal.map(lambda wires: wires.ravel() if flat else np.moveaxis(wires, axis, 0))
+    lines = signal.map(lambda wires: wires.ravel() if flat else np.moveaxis(wires, axis, -1))
+    return run(lines).map(lambda wires: np.moveaxis(wires, -1, axis).reshape(atom.shape))
+
+
+def scan(running: Signal, combine: Callable[[Signal, Signal], Signal]) -> Signal:
+    """Running results along the last axis, by doubling, so that the depth is logarithmic."""
     reach = 1
-    while reach < running.shape[0]:
-        later = combine(running[reach:], running[:-reach])
-        running = together(np.concatenate, [running[:reach], later])
+    while reach < running.shape[-1]:
+        later = combine(running[..., reach:], running[..., :-reach])
+        running = side_by_side(running[..., :reach], later)
         reach *= 2
-    return running.map(lambda wires: np.moveaxis(wires, 0, axis).reshape(atom.shape))
+    return running
 
 
 @on_each_part
@@ -87,7 +105,34 @@ def _diagonals(matrices: Array) -> Array:
 
 @on_each_part
 def cumsum(atom: Any, tape: Tape, arg: Real) -> Signal:
-    return scan(atom, tape.signal(arg), Signal.__add__)
+    def run(lines: Signal) -> Signal:
+        # Tying variables to terms that are not affine would make a convex model nonconvex.
+        if lines.depth or lines.shape[-1] <= LONGEST_PLAIN_CUMSUM:
+            return scan(lines, Signal.__add__)
+        return _blockwise_cumsum(lines, lines)
+
+    return in_lines(atom, tape.signal(arg), run)
+
+
+def _blockwise_cumsum(entries: Signal, originals: Signal) -> Signal:
+    """With a variable for each block's total, n sums have n log n terms and not n^2 / 2.
+
+    ``originals`` equals ``entries``, but in the user's variables, which alone have a start.
+    """
+    *lines, count = entries.shape
+    if count <= BLOCK:
+        return scan(entries, Signal.__add__)
+
+    def padded(signal: Signal, before: int, after: int) -> Signal:
+        return signal.map(lambda wires: np.pad(wires, [(0, 0)] * len(lines) + [(before, after)]))
+
+    def blocks(signal: Signal) -> Signal:
+        return padded(signal, 0, -count % BLOCK).reshape(*lines, -1, BLOCK)
+
+    totals = blocks(originals)[..., :-1, :].sum()
+    earlier = padded(_blockwise_cumsum(entries.tape.stand_in(totals), totals), 1, 0)
+    running = scan(blocks(entries), Signal.__add__) + earlier[..., None]
+    return running.reshape(*lines, -1)[..., :count]
 
 
 def unchanged(atom: Any, tape: Tape, arg: Value) -> Value:

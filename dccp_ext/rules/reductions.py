@@ -1,5 +1,6 @@
 """Rules for the nonlinear atoms that reduce a vector, or an axis of an array."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from dccp_ext.rules.elementwise import absolute
 from dccp_ext.rules.kernels import vector
 from dccp_ext.rules.kernels.indefinite import SmoothOfArray
 from dccp_ext.rules.kernels.scalar import Square
-from dccp_ext.rules.linear import along_axis, scan
+from dccp_ext.rules.linear import along_axis, in_lines, scan
 from dccp_ext.rules.products import reciprocal
 from dccp_ext.rules.tape import Tape
 from dccp_ext.rules.values import Complex, Data, Real, Signal, Value, parts, side_by_side
@@ -33,7 +34,7 @@ def smallest(atom: Any, tape: Tape, arg: Signal) -> Signal:
 
 
 def cummax(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return scan(atom, arg, lambda later, earlier: tape.each(vector.Max(), later, earlier))
+    return in_lines(atom, arg, lambda lines: scan(lines, partial(tape.each, vector.Max())))
 
 
 def norm1(atom: Any, tape: Tape, arg: Value) -> Signal:

@@ -52,7 +52,3 @@ def tan(atom: Any) -> Restated:
 def condition_number(atom: Any) -> Restated:
     (matrix,) = atom.args
     return cp.lambda_max(matrix) * cp.inv_pos(cp.lambda_min(matrix)), []
-
-
-def penalty(atom: Any) -> Restated:
-    return atom.live_definition(), []

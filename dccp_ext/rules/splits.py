@@ -5,6 +5,7 @@ rule's docstring says when it applies, and goes into the manual's table of atoms
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -12,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import nonneg_wrap
@@ -21,8 +23,7 @@ from dccp_ext.rules.complex_parts import zeros
 from dccp_ext.rules.definitions import picked, positions, reduced_rows, shaped
 from dccp_ext.rules.factoring import signed_squares
 
-# cvxpy copies a sum's terms into each sum that it enters, which nesting would make exponential.
-LONGEST_COPIED_SUM = 16
+MOST_OPEN_NODES = 40
 
 Term: TypeAlias = cp.Expression | None
 """A convex expression, or None for zero."""
@@ -70,12 +71,23 @@ def _total(*terms: Term) -> Term:
     if len(present) <= 1:
         return present[0] if present else None
     shape = np.broadcast_shapes(*{term.shape for term in present})
-    return AddExpression([_sealed(filled(term, shape)) for term in present])
+    return AddExpression([filled(term, shape) for term in present])
 
 
-def _sealed(term: cp.Expression) -> cp.Expression:
-    is_long = isinstance(term, AddExpression) and len(term.args) > LONGEST_COPIED_SUM
-    return cp.reshape(term, term.shape, order="C") if is_long else term
+def sealed(half: cp.Expression) -> cp.Expression:
+    """The same, but under a first power if there are many affine atoms at its top.
+
+    To build an atom, cvxpy copies the terms of sums and walks through affine atoms with no memory.
+    Halves share their parts, so nesting would make both exponential. A power stops both.
+    """
+    top = [half]
+    for node in top:
+        top += node.args[:MOST_OPEN_NODES] if isinstance(node, AffAtom) else []
+        if len(top) > MOST_OPEN_NODES:
+            with suppress(RecursionError):  # A user's own deep affine chain is better left open.
+                return cp.power(half, 1)
+            break
+    return half
 
 
 def _sum(splits: Sequence[Split], shape: tuple[int, ...]) -> Split:

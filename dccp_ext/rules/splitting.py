@@ -9,7 +9,7 @@ from dccp_ext.errors import DCError
 from dccp_ext.rules import tree, wording
 from dccp_ext.rules.acceptance import require_dc
 from dccp_ext.rules.complex_parts import Parts, zeros
-from dccp_ext.rules.splits import NoSplit, Split, filled, negated
+from dccp_ext.rules.splits import NoSplit, Split, filled, negated, sealed
 from dccp_ext.rules.table import Rule, rule_for
 
 
@@ -89,7 +89,7 @@ class Splitter:
 
     def _by_rule(self, node: Any, rule: Rule) -> Split:
         try:
-            return rule.split(node, self.split)
+            return rule.split(node, lambda operand: self.split(operand).map(sealed))
         except NoSplit as obstacle:
             # Name the user's own atom, and not a piece of its definition.
             raise NoSplit(node, obstacle.way_out) from None

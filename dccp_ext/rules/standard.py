@@ -24,7 +24,11 @@ class _Rewriter:
 
     def expression(self, root: cp.Expression) -> cp.Expression:
         for node, operands in tree.bottom_up(root, self._visited, self._operands):
-            self._rewritten[id(node)] = self._atom(node) if operands else node
+            new = self._atom(node) if operands else node
+            # cvxpy knows a product of imaginary factors to be real, but not one of our variables.
+            if self._splitter.is_complex(new) and not self._splitter.is_complex(node):
+                new = cp.real(new)
+            self._rewritten[id(node)] = new
         return self._rewritten[id(root)]
 
     def constraint(self, constraint: cp.Constraint) -> cp.Constraint:

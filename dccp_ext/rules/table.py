@@ -86,6 +86,8 @@ class Rule:
     """An equal expression in other atoms, which stands in for it everywhere."""
     operands: Callable[[Any], list[cp.Expression]] | None = None
     """The expressions to lower first, if they are not the atom's arguments."""
+    settings: Callable[[Any], list[cp.Expression]] = lambda atom: []
+    """Constants that the atom holds outside its arguments, which are lowered after them."""
     restate: Callable[[Any], restatements.Restated] | None = None
     """For `standard_form`, if affine arguments are not enough for a split."""
     remark: Callable[[Any], str] | None = None
@@ -105,12 +107,13 @@ LOGICAL = "boolean variables and linear constraints"
 
 def defined_as(expand: Callable[[Any], cp.Expression]) -> Rule:
     """The rule for an atom that equals an expression in other atoms."""
+    # The arguments are lowered too: their variables need values even if the expansion omits them.
     return Rule(
         DEFINED,
-        linear.unchanged,
+        lambda atom, tape, expansion, *args: expansion,
         splits.through(expand),
         definition=expand,
-        operands=lambda atom: [expand(atom)],
+        operands=lambda atom: [expand(atom), *atom.args],
     )
 
 
@@ -182,7 +185,15 @@ RULES: dict[type, Rule | Refusal] = {
     # Entry by entry.
     cp.abs: Rule(CONVEX, elementwise.absolute, splits.absolute),
     **_each(
-        Rule(BY_SETTING, elementwise.power, splits.power, remark=remarks.power), Power, PowerApprox
+        Rule(
+            BY_SETTING,
+            elementwise.power,
+            splits.power,
+            settings=lambda atom: [atom.p],
+            remark=remarks.power,
+        ),
+        Power,
+        PowerApprox,
     ),
     cp.exp: Rule(CONVEX, of_kernel(scalar.Exp())),
     cp.log: Rule(CONCAVE, of_kernel(scalar.NegLog(), -1)),
@@ -190,7 +201,7 @@ RULES: dict[type, Rule | Refusal] = {
     cp.entr: Rule(CONCAVE, of_kernel(scalar.NegEntropy(), -1)),
     cp.xexp: Rule(CONVEX, of_kernel(scalar.XExp()), splits.xexp, remark=remarks.xexp),
     cp.logistic: Rule(CONVEX, elementwise.logistic),
-    cp.huber: Rule(CONVEX, elementwise.huber),
+    cp.huber: Rule(CONVEX, elementwise.huber, settings=lambda atom: [atom.M]),
     cp.rel_entr: Rule(CONVEX, elementwise.rel_entr),
     cp.kl_div: Rule(CONVEX, elementwise.kl_div),
     cp.maximum: Rule(CONVEX, of_kernel(vector.Max()), splits.maximum),
@@ -260,13 +271,7 @@ RULES: dict[type, Rule | Refusal] = {
     # Ours.
     SmoothFunction: Rule(SMOOTH, reductions.smooth_function, splits.smooth_function),
     **_each(
-        Rule(
-            DEFINED,
-            elementwise.penalty,
-            splits.through(penalties.Penalty.live_definition),
-            operands=lambda atom: [atom.definition(), *atom.args[1:]],
-            restate=restatements.penalty,
-        ),
+        defined_as(penalties.Penalty.definition),
         *(penalties.Scad, penalties.Mcp, penalties.CappedL1),
         *(penalties.LogPenalty, penalties.LqPenalty),
     ),

@@ -189,8 +189,10 @@ class Tape:
 
     def lift(self, signal: Signal) -> Signal:
         """An affine signal equal to this one: itself, or new variables tied to it."""
-        if not signal.depth:
-            return signal
+        return self.stand_in(signal) if signal.depth else signal
+
+    def stand_in(self, signal: Signal) -> Signal:
+        """New variables that are tied to the signal, and start at its value."""
         variable = self.variable(signal.shape)
         self.lifts.append((variable.wires.ravel(), signal.wires.ravel()))
         self.require(Cone.ZERO, variable - signal, Role.LINK)

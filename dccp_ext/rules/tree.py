@@ -1,7 +1,7 @@
 """Walks over cvxpy's trees that use no recursion and visit a shared subtree once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cvxpy as cp
@@ -53,10 +53,10 @@ def as_node(thing: Any, caller: str) -> Any:
 
 
 def as_expression(thing: Any, caller: str, wanted: str = "an expression") -> cp.Expression:
-    try:
-        return cp.Expression.cast_to_const(thing)
-    except (TypeError, ValueError):
-        raise TypeError(f"{caller} takes {wanted}, not {type(thing).__name__}.") from None
+    if thing is not None:  # NumPy would read it as NaN.
+        with suppress(TypeError, ValueError):
+            return cp.Expression.cast_to_const(thing)
+    raise TypeError(f"{caller} takes {wanted}, not {type(thing).__name__}.")
 
 
 @contextmanager

@@ -24,11 +24,18 @@ def value_of(expression: cp.Expression) -> Array:
     return dense(expression.value).reshape(expression.shape)
 
 
+def _holds(constraint: cp.Constraint) -> bool:
+    if isinstance(constraint, cp.PSD):  # cvxpy's own measure ignores the imaginary part.
+        matrix = value_of(constraint.expr)
+        return bool((np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(-1, -2)) >= 0).all())
+    return bool(np.all(constraint.violation() <= 1e-12))
+
+
 def is_defined(expression: cp.Expression) -> bool:
     """Whether the variables' values lie in the domain."""
     try:
         with np.errstate(all="ignore"):
-            inside = all(np.all(each.violation() <= 1e-12) for each in expression.domain)
+            inside = all(map(_holds, expression.domain))
             return inside and bool((abs(value_of(expression)) < LARGEST_VALUE).all())
     except (ValueError, np.linalg.LinAlgError):  # How cvxpy's matrix atoms say no.
         return False

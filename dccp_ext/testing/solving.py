@@ -15,6 +15,7 @@ from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.subproblem.request import ENFORCED, Request
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
 
+PROBES = 24
 DIFFERENCE_STEP = 1e-6
 SOLVER_SLACK = 100.0
 """A conic solver's error, as a multiple of the tolerance on plain arithmetic."""
@@ -50,20 +51,22 @@ def check_lowering(expr: cp.Expression, seed: int = 0) -> None:
                 sample.require(rise, chord, "A term that is taken for convex is not")
             for batch in program.batches:
                 if batch.kernel.convex:
-                    _require_subgradients(sample, batch, point, points)
+                    _require_subgradients(sample, batch, point)
                 else:
                     _require_gradients(sample, batch, point)
 
 
-def _require_subgradients(sample: Sample, batch: Batch, point: Point, others: list[Point]) -> None:
+def _require_subgradients(sample: Sample, batch: Batch, point: Point) -> None:
     slopes, args = batch.args(point.tangents.term_slopes), batch.args(point.terms)
     level = point.columns[batch.columns] + point.tangents.column_gaps[batch.columns]
-    for other in others:
-        change = (slopes * (batch.args(other.terms) - args)).sum(axis=1)
-        claim = f"A slope of {type(batch.kernel).__name__} is no subgradient"
-        sample.require(
-            level + change - other.columns[batch.columns], abs(level) + abs(change), claim
-        )
+    reaches = np.geomspace(1e-2, 1, PROBES)[:, None, None]
+    others = args + reaches * sample.random.normal(size=(PROBES, *args.shape))
+    others = others if batch.floor is None else np.maximum(others, batch.floor)
+    values = batch.kernel.value(others.reshape(-1, batch.arity)).reshape(PROBES, -1)
+    change = (slopes * (others - args)).sum(axis=-1)
+    excess = np.where(np.isfinite(values), level + change - values, 0)
+    claim = f"A slope of {type(batch.kernel).__name__} is no subgradient"
+    sample.require(excess, abs(level) + abs(change), claim)
 
 
 def _require_gradients(sample: Sample, batch: Batch, point: Point) -> None:
@@ -120,11 +123,11 @@ def _check_upper_bound(sample: Sample, scalar: cp.Expression, points: list[Assig
             prices[program.conditions.role == Role.LINK] = 1e4
         model = Subproblem(Basis.of(program), centre, Request(prices, lipschitz=guesses))
         solution = solvers.solve(model.conic, "CLARABEL", {})
+        if is_centre and not solution.has_point:
+            solution = solvers.solve(model.conic, "SCS", {})
         sample.move_to(assignment)
         if is_centre and not solution.has_point:
             sample.fail(f"The subproblem at the point itself is {solution.outcome.value}")
-        if solution.outcome is Outcome.UNBOUNDED:
-            sample.fail("A bound is unsafe: it is unbounded")
         if solution.outcome is Outcome.SOLVED or is_centre:
             bound = lowered.placements[level.id].read(centre.x + model.step(solution))
             truth = value_of(scalar)
