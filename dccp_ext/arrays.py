@@ -1,5 +1,6 @@
 """Array types and the few numerical helpers that every layer shares."""
 
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,6 +50,11 @@ def with_entries(matrix: Sparse, entries: Array) -> Sparse:
     return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def row_max(matrix: Array) -> Array:
+    """``matrix.max(axis=1)``, which NumPy does twenty times slower when the rows are short."""
+    return reduce(np.maximum, matrix.T) if matrix.shape[1] <= 8 else matrix.max(axis=1)
+
+
 def group_max(groups: Array, values: Array, count: int) -> Array:
     """The largest value in each group, and at least zero."""
     largest = np.zeros(count)
@@ -58,6 +64,8 @@ def group_max(groups: Array, values: Array, count: int) -> Array:
 
 def cross_product(left: Sparse, right: Sparse) -> Sparse:
     """``left.T @ right``, through BLAS when the factors are mostly full."""
+    if isinstance(left, np.ndarray):
+        return left.T @ right
     rows, columns = left.shape
     if left.nnz > 2000 and left.nnz * 8 > rows * columns:
         return sp.csr_array(left.toarray().T @ right.toarray())

@@ -25,6 +25,8 @@ ECOS_OUTCOMES = {
     2: Outcome.UNBOUNDED,
 }
 ECOS_INTERRUPTED = -4
+# Clarabel's supernodal factorisation only pays for the dense blocks of larger cones than this.
+SMALL_SEMIDEFINITE = 100
 
 # ECOS swaps the process's Ctrl-C handler through a global, which two threads would corrupt.
 _ecos_lock = threading.Lock()
@@ -37,6 +39,8 @@ def solve_with_clarabel(
     settings.verbose = False
     settings.max_threads = 1
     settings.time_limit = seconds
+    if program.cones.sizes[Cone.PSD].max(initial=0) <= SMALL_SEMIDEFINITE:
+        settings.direct_solve_method = "qdldl"
     for name, value in options.items():
         try:
             setattr(settings, name, value)

@@ -26,6 +26,10 @@ DEFAULT_OPTIONS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
+PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
+    "ECOS": {"abstol": 1e-11, "reltol": 1e-11},
+}
 TIME_LIMIT_OPTIONS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "OSQP": "time_limit"}
 NEGLIGIBLE = 1e-9
 
@@ -59,18 +63,12 @@ class Solver:
                 advice = "MOSEK" if needed - {Cone.ZERO, Cone.NONNEG, Cone.SOC} else "SCIP"
                 package = {"SCIP": "pyscipopt", "MOSEK": "mosek"}[advice]
                 raise cp.SolverError(
-                    f"The subproblems have integer variables and need {' and '.join(lacks('HIGHS'))}"
-                    f", and no installed solver takes both. Install {advice}: pip install {package}"
+                    f"The subproblems need integer variables and {' and '.join(lacks('HIGHS'))}, "
+                    f"and no installed solver takes both. Install {advice}: pip install {package}"
                 )
             return able
         order = ["CLARABEL", "ECOS", "SCS"]
-        if not self.options and _suits_ecos(program):
-            order = ["ECOS", "CLARABEL", "SCS"]
         return [name for name in order if name != "ECOS" or not needed & {Cone.PSD, Cone.POW}]
-
-
-def _suits_ecos(program: ConicProgram) -> bool:
-    return False
 
 
 def _missing_features(
@@ -93,20 +91,34 @@ def solve(
         return ConicSolution(Outcome.FAILED, message="the data overflowed")
     if not program.cost.size:
         return _without_variables(program)
-    if name == "CLARABEL":
-        solution = native.solve_with_clarabel(program, options, seconds)
-    elif name == "ECOS" and _ecos_takes(program):
-        solution = native.solve_with_ecos(program, options)
-    else:
-        settings = {} if "eps" in options else dict(DEFAULT_OPTIONS.get(name, {}))
-        if name in TIME_LIMIT_OPTIONS and math.isfinite(seconds):
-            settings[TIME_LIMIT_OPTIONS[name]] = seconds
-        solution = solve_through_cvxpy(program, name, settings | options)
+    solution = _call(program, name, options, seconds)
+    largest = abs(program.cost).max()
+    if solution.outcome in (Outcome.UNBOUNDED, Outcome.FAILED) and largest > 10:
+        # Large penalties can pass for a ray, whose test is relative to the cost.
+        scaled = replace(
+            program, cost=program.cost / largest, squares=program.squares / largest**0.5
+        )
+        solution = _call(scaled, name, options, seconds)
+        pull = None if solution.pull is None else solution.pull * largest**0.5
+        solution = replace(solution, dual=solution.dual * largest, pull=pull)
     if solution.has_point and not np.isfinite(solution.primal.sum() + solution.dual.sum()):
         return ConicSolution(Outcome.FAILED, message="the solution is not finite")
     if solution.has_point and program.integers.size:
         return _with_integers_fixed(program, solution)
     return solution
+
+
+def _call(
+    program: ConicProgram, name: str, options: dict[str, Any], seconds: float
+) -> ConicSolution:
+    if name == "CLARABEL":
+        return native.solve_with_clarabel(program, options, seconds)
+    if name == "ECOS" and _ecos_takes(program):
+        return native.solve_with_ecos(program, options)
+    settings = {} if "eps" in options else dict(DEFAULT_OPTIONS.get(name, {}))
+    if name in TIME_LIMIT_OPTIONS and math.isfinite(seconds):
+        settings[TIME_LIMIT_OPTIONS[name]] = seconds
+    return solve_through_cvxpy(program, name, settings | options)
 
 
 def _ecos_takes(program: ConicProgram) -> bool:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 WIDTH = 79
 MOST_LISTED = 6
+HEADING = " iter       objective   violation  stationarity    penalty  phase"
 
 
 def banner(title: str, rule: str = "-") -> str:
@@ -40,7 +41,7 @@ def step_line(step: Step) -> str:
     )
     if step.iteration > 1:
         return line
-    return f"{'iter':>5} {'objective':>15} {'violation':>11} {'stationarity':>13} {'penalty':>10}  phase\n{line}"
+    return f"{HEADING}\n{line}"
 
 
 def start_line(number: int, outcome: StartOutcome) -> str:
@@ -75,7 +76,9 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         value = result.point[variable]
         is_small = isinstance(value, np.ndarray) and value.size <= MOST_LISTED
         text = np.array2string(value, precision=5, suppress_small=True) if is_small else None
-        facts.append((variable.name(), short(text or f"array of shape {variable.shape}")))
+        facts.append(
+            (variable.name(), " ".join((text or f"array of shape {variable.shape}").split()))
+        )
     return facts
 
 

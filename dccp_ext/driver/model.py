@@ -27,7 +27,7 @@ class Model:
         self.last_answer: tuple[Array, Array | None] | None = None
         """The point and multipliers of the previous solve."""
         self._compiled: Compiled | None = None
-        self._key: list[Any] = []
+        self._key: list[Array] = []
 
     @property
     def program(self) -> Program:
@@ -36,7 +36,7 @@ class Model:
 
     def refresh(self, problem: cp.Problem, enforce_user_bounds: bool) -> None:
         """Bring the numbers up to date with the Parameters."""
-        key = [enforce_user_bounds, *map(parameter_value, self.lowered.parameters)]
+        key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
         if self._compiled is not None and all(map(np.array_equal, key, self._key)):
             return
         try:
@@ -60,7 +60,8 @@ class Model:
                 continue
             if not np.isfinite(value).all():
                 raise ValueError(
-                    f"The start of {variable.name()} is not finite. Set its .value to None or to numbers."
+                    f"The start of {variable.name()} is not finite. "
+                    "Set its .value to numbers, or to None."
                 )
             self.lowered.placements[key].write(x, value)
         return x
@@ -75,7 +76,7 @@ class Model:
                     np.broadcast_to(dense(each).astype(float), variable.shape)
                     for each in variable.sample_bounds
                 )
-                is_valid = np.isfinite([low, high]).all() and (low <= high).all()
+                is_valid = bool(np.isfinite([low, high]).all() and (low <= high).all())
             except (TypeError, ValueError):
                 is_valid = False
             if not is_valid:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,12 +12,13 @@ import joblib
 import numpy as np
 import threadpoolctl
 
+from dccp_ext.atoms.smooth import UserFunctionError
 from dccp_ext.methods.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.methods.search import Finding, Method, Search
 from dccp_ext.methods.starts import Start, exploring, refining
 from dccp_ext.program.program import Program
 
-REFINING_SHARE = 0.3
+REFINING_SHARE = 0.25
 """Of the starts, the part that waits for the others and perturbs their best point."""
 STATUS_ORDER = (
     *("unbounded", "unbounded_inaccurate", "optimal", "optimal_inaccurate", "user_limit"),
@@ -30,6 +31,7 @@ class Job:
     program: Program
     method: Method | None
     settings: Settings
+    start_count: int
 
 
 class _OneBlasThread:
@@ -67,8 +69,12 @@ _one_blas_thread = _OneBlasThread()
 def search_from(
     job: Job, number: int, start: Start, observe: Callable[[Record], bool] | None = None
 ) -> tuple[int, Finding]:
-    with _one_blas_thread.held():
-        return number, Search(job.program, job.method, job.settings, start, observe).find()
+    # Finding the BLAS libraries takes longer than many a single start.
+    with _one_blas_thread.held() if job.start_count > 1 else nullcontext():
+        try:
+            return number, Search(job.program, job.method, job.settings, start, observe).find()
+        except UserFunctionError as error:
+            return number, Finding("solver_error", str(error), error=error)
 
 
 def best_start(findings: dict[int, Finding]) -> int:
@@ -102,7 +108,8 @@ class Multistart:
         self._job, self._n_jobs, self._observer, self._report = job, n_jobs, observer, report
         self._findings: dict[int, Finding] = {}
 
-    def run(self, first: Start, count: int) -> dict[int, Finding]:
+    def run(self, first: Start) -> dict[int, Finding]:
+        count = self._job.start_count
         explorers = count - int(REFINING_SHARE * count)
         try:
             self._run_all({n: exploring(first, n) if n else first for n in range(explorers)})
@@ -114,7 +121,8 @@ class Multistart:
         return dict(sorted(self._findings.items()))
 
     def _is_over(self) -> bool:
-        return any(
+        is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0
+        return is_late or any(
             each.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
             or each.status in ("infeasible", "unbounded")
             for each in self._findings.values()
@@ -127,7 +135,7 @@ class Multistart:
     def _run_all(self, starts: dict[int, Start]) -> None:
         if self._is_over() or not starts:
             return
-        if len(starts) + len(self._findings) == 1 or joblib.effective_n_jobs(self._n_jobs) == 1:
+        if self._job.start_count == 1 or joblib.effective_n_jobs(self._n_jobs) == 1:
             for number, start in starts.items():
                 if not self._is_over():
                     self._keep(*search_from(self._job, number, start, self._observer(number)))

@@ -17,7 +17,7 @@ from dccp_ext.driver.result import Result, StartOutcome, Step
 from dccp_ext.methods.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record
 from dccp_ext.methods.search import Finding, Method
 from dccp_ext.methods.starts import Start
-from dccp_ext.rules import wording
+from dccp_ext.rules import tree, wording
 
 MOST_NAMED = 3
 
@@ -64,7 +64,10 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"solve takes a cvxpy Problem, not {type(problem).__name__}.")
     common, paper_method = parse(problem, method, options)
-    _check_depth(problem)
+    # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
+    with tree.cvxpy_recursion():
+        problem.variables()
+        problem.objective.parameters()
     model = model_of(problem, not getattr(paper_method, "relax_convex", False))
     compile_time = time.time() - began
     if common.verbose:
@@ -72,7 +75,7 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     findings = _search(model, paper_method, common, began)
     number = best_start(findings)
     if findings[number].status == cp.SOLVER_ERROR:
-        raise cp.SolverError(findings[number].reason)
+        raise findings[number].error or cp.SolverError(findings[number].reason)
     result = _report(problem, model, findings, number, method, common, (began, compile_time))
     if common.verbose:
         print(f"{display.banner('Summary')}\n{result}")
@@ -83,18 +86,6 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
             stacklevel=2,
         )
     return result
-
-
-def _check_depth(problem: cp.Problem) -> None:
-    """Storing the answer goes through cvxpy's recursion, so find out now if that gives out."""
-    try:
-        problem.variables()
-        problem.objective.parameters()
-    except RecursionError:
-        raise RecursionError(
-            "The model is nested more deeply than cvxpy's own recursion can follow. Raise "
-            "sys.setrecursionlimit, or give some intermediate results variables of their own."
-        ) from None
 
 
 def _first_start(model: Model, options: Options) -> Start:
@@ -132,17 +123,23 @@ def _search(
 
     # A callback could neither see nor stop anything from another process.
     n_jobs = 1 if options.callback else options.n_jobs
-    job = Job(model.program, method, options.settings(began))
+    job = Job(model.program, method, options.settings(began), count)
     first = _first_start(model, options)
     with display.progress_bar(count, count > 1 and not options.verbose) as bar:
-        return Multistart(job, n_jobs, observer, report).run(first, count)
+        return Multistart(job, n_jobs, observer, report).run(first)
 
 
 def _step(model: Model, record: Record, start: int) -> Step:
     return Step(
-        *(record.iteration, model.lowered.sense * record.objective, record.violation),
-        *(record.stationarity, record.penalty, record.penalties, record.phase, start),
-        model.values(record.x),
+        iteration=record.iteration,
+        objective=model.lowered.sense * record.objective,
+        violation=record.violation,
+        stationarity=record.stationarity,
+        penalty=record.penalty,
+        penalties=record.penalties,
+        phase=record.phase,
+        start=start,
+        point=model.values(record.x),
     )
 
 

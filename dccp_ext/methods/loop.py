@@ -1,5 +1,6 @@
 """The one loop: linearise, solve, and let the policy judge the step."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import cvxpy as cp
@@ -22,7 +23,7 @@ FAR_AWAY = 1e14
 SAFE_RADIUS = 10.0
 
 
-class SubproblemFailure(cp.SolverError):  # type: ignore[misc]
+class SubproblemFailure(cp.SolverError):
     """No step could be taken, even after every remedy."""
 
 
@@ -36,12 +37,14 @@ class Loop:
         self._extrapolates = wants_momentum and not (program.integers.size or program.is_convex)
         self._streak = 0
 
-    def run(self, start: Iterate, last_iteration: float = np.inf) -> Iterate:
+    def run(
+        self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None
+    ) -> Iterate:
         """Iterate until the point is critical or the policy stops."""
         run, policy = self._run, self._policy
         previous = current = start
         horizon = FAR_AWAY * np.maximum(start.point.scales, run.program.units)
-        while len(run.history) < last_iteration:
+        while True:
             run.check_limits()
             trial, request = self._extrapolated(previous, current) or self._plain(current)
             improved = policy.improve(current, trial, request)
@@ -55,8 +58,9 @@ class Loop:
                     )
                 return run.best or start
             if policy.update(previous, current, request) or run.is_critical(current):
-                break
-        return current
+                return current
+            if hands_over is not None and hands_over(previous.point, current.point):
+                return current
 
     def _extrapolated(self, previous: Iterate, current: Iterate) -> tuple[Iterate, Request] | None:
         """A step from beyond the current point; None unless it lowers the penalised objective."""
@@ -120,8 +124,9 @@ class Loop:
                     break
             else:
                 break
+        cause = stepper.failure or "no step was accepted"
         raise SubproblemFailure(
-            f"The convex subproblem could not be solved ({stepper.failure or 'no step was accepted'}). "
+            f"The convex subproblem could not be solved ({cause}). "
             "Try another solver=, other solver_opts, or another start."
         )
 
@@ -138,7 +143,7 @@ class Loop:
 
 
 def _is_long(before: Point, after: Point) -> bool:
-    return bool((abs(after.x - before.x) > LONG_STEP * before.scales).any())
+    return bool((abs(after.x - before.x) > LONG_STEP * before.magnitudes).any())
 
 
 def _needs_higher_penalties(trial: Iterate | Outcome, centre: Point, request: Request) -> bool:

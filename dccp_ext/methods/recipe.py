@@ -1,124 +1,146 @@
 """The default method: a penalty for each row, led by its multiplier, and Newton to finish."""
 
-import os
-
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.methods import newton
+from dccp_ext.methods.active_set import active_conditions, has_curvature_model
+from dccp_ext.methods.newton import Newton
 from dccp_ext.methods.policy import Policy
+from dccp_ext.methods.progress import Progress
+from dccp_ext.methods.row_penalties import RowPenalties
 from dccp_ext.methods.run import Iterate, Run
 from dccp_ext.program.point import SHARPEST_EDGE, Point
-from dccp_ext.subproblem.kkt import pressures
-from dccp_ext.subproblem.request import Request
+from dccp_ext.rules.kernels.indefinite import Product
+from dccp_ext.subproblem.request import ENFORCED, Request
 
-E = lambda name, default: float(os.environ.get(name, default))
-FIRST_PENALTY = E("THETA", 0.1)
-"""In natural units: the objective's spread over the row's."""
-GROWTH = E("GROWTH", 2.0)
-STALLED_GROWTH = 10.0
-LEAST_PENALTY = E("LEAST", 1e-4)
-GREATEST_PENALTY = 1e7
-PROXIMAL = E("PROX", 1e-6)
-FIRST_EDGE = E("EDGE", 0.03)
-AT_CAP = 0.95
+GROWTH, STALLED_GROWTH = 2.0, 10.0
 STALL = 1e-3
-STANDSTILL = 1e-10
-PATIENCE = 4
+WANDERING = 1e-7
+FUNNEL = 10.0
+"""In the conditions' spreads at the start: violations beyond this may not double in a step."""
+MOST_RAISES = 7
+PROXIMAL = 1e-6
+FIRST_EDGE, EDGE_RATE = 0.03, 0.1
+"""An infinite slope is blunted at first, or whatever touched zero would stay there."""
+LEAST_MOVE = 0.01
+SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
+LONGEST_PAUSE = 16
 
 
 class Recipe(Policy):
     name = "dc"
 
     def __init__(self, run: Run, start: Iterate, boldness: float = 1.0) -> None:
-        """A start with multipliers is being refined; otherwise ``boldness`` scales the penalties."""
+        """A start with multipliers is being refined; ``boldness`` scales the first penalties."""
         super().__init__(run)
-        point = start.point
-        self._penalties = FIRST_PENALTY * boldness * self._natural(point)
-        self._edge = FIRST_EDGE
-        if start.multipliers is not None:
-            self._penalties = np.maximum(self._penalties, 2 * pressures(point, start.multipliers))
-            self._edge = SHARPEST_EDGE
-        if run.program.is_convex or not run.program.is_steep:
-            self._edge = SHARPEST_EDGE
-        self._may_use_newton = run.settings.polish and newton.applies_to(run.program)
-        self._newton_wait = 0 if start.multipliers is not None else int(E("WAIT", 1))
-        self._newton_pause = 1
-        self._idle = 0
-
-    @staticmethod
-    def _natural(point: Point) -> Array:
-        return np.asarray(point.objective_spread / point.condition_spreads)
+        program, is_cold = run.program, start.multipliers is None
+        self._penalties, self._progress = RowPenalties(start, boldness), Progress(run)
+        self._first_spreads = start.point.condition_spreads
+        self._needs_calibration = is_cold and boldness <= 1
+        is_blunted = is_cold and program.is_steep and not program.is_convex
+        self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
+        self._raises = 0
+        self._moves, self._balance = (
+            np.zeros(start.point.terms.size),
+            np.ones(start.point.terms.size),
+        )
+        self._may_use_newton = run.settings.polish and has_curvature_model(program)
+        self._newton_wait, self._newton_pause = int(is_cold), 1
+        self._active: Array | None = None
 
     def request(self, centre: Point) -> Request:
-        program = centre.program
-        proximal: Array | float = 0.0
-        if not (program.is_convex or program.integers.size):
-            proximal = PROXIMAL * centre.objective_spread / centre.scales**2
-        return Request(self.enforcing(self._penalties, centre), proximal, edge=self._edge)
+        is_damped = not (centre.program.is_convex or centre.program.integers.size)
+        return Request(
+            self.enforcing(self._penalties.values, centre),
+            is_damped * PROXIMAL * centre.objective_spread / centre.scales**2,
+            balance=self._balance,
+            keeps_convex_sides=self._penalties.keeps_convex_sides,
+            edge=self._edge,
+        )
 
     def raise_penalties(self) -> bool:
-        self._raises = getattr(self, "_raises", 0) + 1
-        self._penalties = self._penalties * STALLED_GROWTH
-        return self._raises % 7 != 0
+        self._raises += 1
+        self._penalties.scale(STALLED_GROWTH)
+        return self._raises < MOST_RAISES
 
-    def _is_capped(self, iterate: Iterate, request: Request) -> Array:
-        """Which conditions are violated because their penalty is too low."""
-        assert iterate.multipliers is not None
-        point = iterate.point
+    def relax(self) -> bool:
+        kept, self._penalties.keeps_convex_sides = self._penalties.keeps_convex_sides, False
+        return kept and bool(self.run.program.conditions.convex_side.any())
+
+    def _violated(self, point: Point, request: Request) -> Array:
         is_violated = point.residuals > point.tolerances(self.run.settings.feas_tol)
-        return is_violated & (pressures(point, iterate.multipliers) >= AT_CAP * request.penalties)
+        return is_violated & (request.penalties < ENFORCED)
+
+    def _short(self, iterate: Iterate, request: Request) -> Array:
+        """Which conditions are violated because their penalty is too low."""
+        is_at_cap = self._penalties.are_at_cap(iterate, request.penalties)
+        return self._violated(iterate.point, request) & is_at_cap
+
+    def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
+        """An objective that outgrows the penalties would otherwise run away with the point."""
+        is_short = self._short(trial, request)
+        before, after = (
+            (it.point.excess / self._first_spreads)[is_short] for it in (previous, trial)
+        )
+        return not ((after > FUNNEL) & (after > 2 * before)).any() or not self.raise_penalties()
 
     def improve(self, previous: Iterate, trial: Iterate, request: Request) -> Iterate:
-        if not self._may_use_newton or self._is_capped(trial, request).any():
+        assert trial.multipliers is not None
+        if not self._may_use_newton:
             return trial
-        is_critical = self.run.is_critical(trial)
-        if is_critical and self.run.program.is_convex:
+        run, active = self.run, active_conditions(trial.point, trial.multipliers)
+        changes = 0 if self._active is None else np.count_nonzero(active != self._active)
+        self._active, is_critical = active, run.is_critical(trial)
+        if self._short(trial, request).any() or active[run.program.row_count :].any():
             return trial
         self._newton_wait -= 1
-        if self._newton_wait >= 0 and not is_critical:
+        is_unsettled = changes > max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
+        if run.program.is_convex if is_critical else self._newton_wait >= 0 or is_unsettled:
             return trial
-        refined = newton.Newton(self.run, trial, request.penalties).refine()
-        if refined is None or (is_critical and not self.run.is_critical(refined)):
-            self._newton_wait, self._newton_pause = self._newton_pause, 2 * self._newton_pause
+        refined = Newton(run, trial, active, request.penalties).refine()
+        if refined is None or (is_critical and not run.is_critical(refined)):
+            self._pause_newton(2 * self._newton_pause)
             return trial
-        before, middle, after = (
-            self.merit(each.point, request) for each in (previous, trial, refined)
-        )
-        if middle - after < 0.5 * (before - middle) and not self.run.is_critical(refined):
-            self._newton_wait, self._newton_pause = self._newton_pause, self._newton_pause + 1
+        before, middle, after = (self.merit(it.point, request) for it in (previous, trial, refined))
+        if middle - after < (before - middle) / 2:
+            self._pause_newton(self._newton_pause + 1)
         return refined
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        assert current.multipliers is not None
-        point, conditions = current.point, self.run.program.conditions
-        gain = (
-            self.merit(previous.point, request) - self.merit(point, request)
-        ) / point.objective_spread
-        natural, pressure = self._natural(point), pressures(point, current.multipliers)
-        is_capped = self._is_capped(current, request)
-        priced_excess = np.where(is_capped, self._penalties * point.excess, 0).sum()
-        has_stalled = abs(gain) * point.objective_spread < STALL * priced_excess
-        grown = self._penalties * (STALLED_GROWTH if has_stalled else GROWTH)
-        # Along an equality a step is about slope / penalty long, so those come down again.
-        floor = np.where(
-            conditions.is_equality,
-            np.maximum(self._penalties / 4, LEAST_PENALTY * natural),
-            self._penalties,
-        )
-        followed = np.maximum(floor, np.minimum(2 * pressure, grown))
-        self._penalties = np.minimum(
-            np.where(is_capped, grown, followed), GREATEST_PENALTY * natural
-        )
-        was_blunt, self._edge = (
-            self._edge > SHARPEST_EDGE,
-            max(self._edge * E("EDGERATE", 0.1), SHARPEST_EDGE),
-        )
+    def _pause_newton(self, next_pause: int) -> None:
+        self._newton_wait, self._newton_pause = self._newton_pause, min(next_pause, LONGEST_PAUSE)
 
-        can_grow = (is_capped & (self._penalties < GREATEST_PENALTY * natural)).any()
-        if is_capped.any():
-            is_idle = has_stalled and not can_grow
-        else:
-            is_idle = abs(gain) < STANDSTILL and not was_blunt
-        self._idle = self._idle + 1 if is_idle else 0
-        return self._idle >= PATIENCE
+    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        point, penalties = current.point, self._penalties
+        gain = self.merit(previous.point, request) - self.merit(point, request)
+        is_short = self._short(current, request)
+        if abs(gain) < WANDERING * point.objective_spread:
+            # Where the objective is flat, nothing but a higher penalty stops the point drifting.
+            is_short = self._violated(point, request)
+        has_stalled = abs(gain) < STALL * (penalties.values * point.excess)[is_short].sum()
+        penalties.follow(current, is_short, STALLED_GROWTH if has_stalled else GROWTH)
+        if self._needs_calibration:
+            penalties.calibrate(previous.point, current, request.penalties, bool(is_short.any()))
+        self._needs_calibration, self._raises = False, 0
+        self._rebalance(previous.point, point)
+
+        if is_short.any():
+            infeasibility = (point.excess / self._first_spreads).sum()
+            self._progress.note_violating(
+                infeasibility, bool(penalties.are_high(point)[is_short].all())
+            )
+        elif self._edge == SHARPEST_EDGE:
+            self._progress.note_unhindered(gain / point.objective_spread)
+        if point.is_nearly_feasible(self.run.settings.feas_tol):
+            self._progress.note_feasible(current)
+        self._edge = max(self._edge * EDGE_RATE, SHARPEST_EDGE)
+        return self._progress.has_ended
+
+    def _rebalance(self, before: Point, after: Point) -> None:
+        """A product's bound is tightest when it is split in the ratio in which its factors move."""
+        products = [each for each in after.program.batches if isinstance(each.kernel, Product)]
+        if products:
+            moves = abs(after.terms - before.terms) / after.tangents.term_spreads
+            self._moves = self._moves / 2 + moves / max(moves.max(), 1e-300)
+        for batch in products:
+            own = batch.args(self._moves) + LEAST_MOVE
+            self._balance[batch.terms] = np.sqrt(own / own[:, ::-1]).ravel()

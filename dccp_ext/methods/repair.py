@@ -11,6 +11,7 @@ from dccp_ext.subproblem.request import ENFORCED, LEFT_OUT, Request
 MARGIN = 0.05
 MARGIN_PRICE = 1e3
 MOST_REPAIRS = 12
+WEAK_PULL = 0.2
 
 
 def _nearest(
@@ -48,6 +49,15 @@ def projected(stepper: Stepper, point: Point) -> Point:
             run.consider(Iterate(closest.point))
         raise Halt("infeasible", "the convex constraints alone have no common point")
     return point
+
+
+def extreme_point(stepper: Stepper, point: Point) -> Point:
+    """As far in a random direction as the convex conditions allow, within reason."""
+    direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
+    convex = np.where(point.program.conditions.is_convex, ENFORCED, LEFT_OUT)
+    proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
+    moved = stepper.step(point, Request(convex, proximal, direction=direction))
+    return moved.point if isinstance(moved, Iterate) else point
 
 
 def is_in_domain(point: Point, feas_tol: float) -> bool:

@@ -13,6 +13,9 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
 MOST_RECORDED_PENALTIES = 10_000
+NEARLY_CRITICAL = 1e-2
+# At a degenerate constraint, a violation within tolerance can buy its square root in objective.
+CLEAR_GAIN = 1e-3
 STOPPED_BY_CALLBACK = "the callback asked to stop"
 INTERRUPTED = "interrupted by Ctrl-C"
 
@@ -42,7 +45,6 @@ class Iterate:
     multipliers: Array | None = None
     stationarity: float = math.inf
     slacks: Array | None = None
-    is_strict_minimum: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Halt(Exception):
         self.status, self.reason = status, reason
 
 
+def is_clearly_better(point: Point, other: Point) -> bool:
+    return point.objective < other.objective - CLEAR_GAIN * other.objective_spread
+
+
 @dataclass
 class Run:
     program: Program
@@ -76,6 +82,8 @@ class Run:
     """The feasible point of least objective, or failing that the least violating one."""
     critical: Iterate | None = None
     """The best point that is both feasible and critical."""
+    nearly_critical: Iterate | None = None
+    """The same to looser tolerances, for when no more can be had."""
     solver_seconds: float = 0.0
     solver_name: str = ""
     restarts: int = 0
@@ -102,6 +110,18 @@ class Run:
             self.critical is None or not self.is_better(self.critical.point, iterate.point)
         ):
             self.critical = iterate
+        is_near = iterate.point.is_nearly_feasible(self.settings.feas_tol)
+        if is_near and iterate.stationarity <= max(NEARLY_CRITICAL, self.settings.tol):
+            rival = self.nearly_critical
+            if (
+                rival is None
+                or is_clearly_better(iterate.point, rival.point)
+                or (
+                    iterate.stationarity < rival.stationarity
+                    and not is_clearly_better(rival.point, iterate.point)
+                )
+            ):
+                self.nearly_critical = iterate
 
     def record(self, iterate: Iterate, penalties: Array, phase: str) -> None:
         self.consider(iterate)
@@ -133,4 +153,5 @@ class Run:
     def _rank(self, point: Point) -> tuple[int, float]:
         if point.is_feasible(self.settings.feas_tol):
             return 0, point.objective
-        return 1, point.violation
+        is_near = point.residuals <= self.settings.feas_tol * np.maximum(point.condition_spreads, 1)
+        return 1 if is_near[self.program.conditions.is_convex].all() else 2, point.violation

@@ -1,6 +1,5 @@
 """One start from beginning to end: repair, the method, polish, restarts, and an honest verdict."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -8,22 +7,28 @@ from typing import Protocol
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.methods import repair
+from dccp_ext.methods import repair, saddles
+from dccp_ext.methods.handover import Handover
 from dccp_ext.methods.loop import Loop, SubproblemFailure
 from dccp_ext.methods.policy import Policy
 from dccp_ext.methods.recipe import Recipe
-from dccp_ext.methods.run import INTERRUPTED, Halt, Iterate, Record, Run, Settings
-from dccp_ext.methods.starts import Start, drawn
+from dccp_ext.methods.run import (
+    INTERRUPTED,
+    STOPPED_BY_CALLBACK,
+    Halt,
+    Iterate,
+    Record,
+    Run,
+    Settings,
+    is_clearly_better,
+)
+from dccp_ext.methods.starts import RESTARTS, Draw, Start, drawn
 from dccp_ext.methods.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
-RESTART_BOLDNESS = (10.0, 100.0, 1.0)
-NUDGE = 1e-2
-MOST_NUDGES = 5
-NEARLY_CRITICAL = 1e-2
-NEARLY_FEASIBLE = 100.0
-"""Times ``feas_tol``, and only if that is within ``feas_tol`` of the constraint's own size."""
+MOST_NUDGES = 3
+CAUTIOUS = 1e3
 
 
 class Method(Protocol):
@@ -49,6 +54,8 @@ class Finding:
     solver_seconds: float = 0.0
     solver_name: str = ""
     restarts: int = 0
+    error: Exception | None = None
+    """What to raise if no other start does better."""
 
 
 class Search:
@@ -63,7 +70,6 @@ class Search:
         self._run = Run(program, settings, np.random.default_rng(start.seed), observe)
         self._method, self._start = None if program.is_convex else method, start
         self._stepper = Stepper(self._run)
-        self._last: Iterate | None = None
         self._failure: SubproblemFailure | None = None
 
     def find(self) -> Finding:
@@ -78,57 +84,49 @@ class Search:
 
     def _search(self) -> None:
         run, start = self._run, self._start
-        self._attempt(start.given, start.boldness)
+        self._attempt(start, self._method)
         may_restart = (self._method is None or run.settings.polish) and not run.program.is_convex
-        for boldness in RESTART_BOLDNESS if may_restart else ():
-            if run.best is not None and run.best.point.is_feasible(run.settings.feas_tol):
-                break
+        restarts = list(RESTARTS) if may_restart else []
+        while run.best is None or not run.best.point.is_nearly_feasible(run.settings.feas_tol):
             if run.best is not None:
-                repair.projected(self._stepper, run.best.point)
+                repair.projected(self._stepper, run.best.point)  # Halts on a proof.
+            if not restarts:
+                break
             run.restarts += 1
-            self._attempt(None, boldness)
-        if run.best is not None and not run.best.point.is_feasible(run.settings.feas_tol):
-            repair.projected(self._stepper, run.best.point)
+            self._attempt(start.fresh(*restarts.pop(0)), None)
 
-    def _attempt(self, given: Array | None, boldness: float) -> None:
-        run = self._run
-        point = self._prepared(given)
+    def _attempt(self, start: Start, method: Method | None) -> None:
+        run, polish = self._run, self._run.settings.polish
+        point = self._prepared(start)
         if point is None:
             return
         current = Iterate(point)
         run.consider(current)
-        if self._method is not None:
-            # Half the iterations are kept for polishing.
-            share = (
-                (len(run.history) + run.settings.max_iter + 1) // 2
-                if run.settings.polish
-                else np.inf
+        if method is None:
+            current = replace(current, multipliers=start.multipliers)
+        else:
+            current = self._iterated(
+                method.policy(run, point), current, Handover(run) if polish else None
             )
-            current = self._iterated(self._method.policy(run, point), current, share)
-            if not run.settings.polish:
+            if not polish:
                 return
-        elif given is not None and self._start.multipliers is not None:
-            current = replace(current, multipliers=self._start.multipliers)
         if not run.is_critical(current):
-            current = self._iterated(Recipe(run, current, boldness), current)
-        if run.program.is_convex or not run.settings.polish:
+            current = self._iterated(Recipe(run, current, start.boldness), current)
+        if run.program.is_convex or not polish:
             return
-        best = run.best
-        if (
-            self._method is None
-            and best is not None
-            and best.point.is_feasible(run.settings.feas_tol)
-        ):
-            if not current.point.is_feasible(run.settings.feas_tol) or run.is_better(
-                best.point, current.point
-            ):
-                # Low penalties led away from a better point; high ones will stay near it.
-                current = self._iterated(Recipe(run, best, 100.0), best)
+        has_answer = self._stands(run.critical) or self._stands(run.nearly_critical)
+        if not has_answer and run.best and run.best.point.is_nearly_feasible(run.settings.feas_tol):
+            # Low penalties led away from a better point; high ones will stay near it.
+            current = self._iterated(Recipe(run, run.best, CAUTIOUS), run.best)
         self._leave_saddles(current)
 
-    def _prepared(self, given: Array | None) -> Point | None:
-        run, program = self._run, self._run.program
-        point = Point(program, drawn(program, self._start, run.random, given))
+    def _prepared(self, start: Start) -> Point | None:
+        run = self._run
+        x = drawn(run.program, start, run.random)
+        # Points that a low penalty lets collapse will then part the way that they came.
+        tilt = x + run.program.units * run.random.uniform(0.01, 0.1, x.size)
+        program = run.program = replace(run.program, tilt=tilt)
+        point = Point(program, x)
         for _ in program.levels if program.lifted[0].size else ():
             x = point.x.copy()
             x[program.lifted[0]] = point.terms[program.lifted[1]]
@@ -136,80 +134,73 @@ class Search:
         run.consider(Iterate(point))
         if program.is_convex:
             return point
-        is_random = given is None or np.isnan(given).all()
-        if program.denominators or (is_random and int(os.environ.get("PROJECT", 0))):
+        if start.draw is Draw.VERTEX:
+            point = repair.extreme_point(self._stepper, point)
+        if program.denominators or start.draw is Draw.INSIDE:
             point = repair.projected(self._stepper, point)
         return repair.inside_domain(self._stepper, point)
 
-    def _iterated(self, policy: Policy, start: Iterate, last_iteration: float = np.inf) -> Iterate:
+    def _iterated(
+        self, policy: Policy, start: Iterate, handover: Handover | None = None
+    ) -> Iterate:
         try:
-            self._last = Loop(self._stepper, policy).run(start, last_iteration)
+            return Loop(self._stepper, policy).run(start, handover)
         except SubproblemFailure as failure:
-            self._failure, self._last = failure, self._run.best or start
-        return self._last
+            self._failure = failure
+            return self._run.best or start
 
     def _leave_saddles(self, current: Iterate) -> None:
         """A critical point may be a saddle or a maximum: go on from beside it, while that pays."""
-        run, program = self._run, self._run.program
+        run = self._run
         for _ in range(MOST_NUDGES):
-            if current.is_strict_minimum or not run.is_critical(current):
+            if current.multipliers is None or not run.is_critical(current):
                 return
-            shift = (
-                NUDGE * current.point.scales * run.random.standard_normal(program.variable_count)
-            )
-            x = current.point.x
-            outside = program.clipped(x + shift) != x + shift
-            beside = Point(program, program.clipped(x + np.where(outside, -shift, shift)))
-            if not beside.is_inside:
+            if saddles.is_minimum(current.point, current.multipliers):
                 return
-            nudged = Iterate(beside, current.multipliers)
-            other = self._iterated(Recipe(run, nudged), nudged)
+            beside = Iterate(saddles.nudged(current.point, run.random), current.multipliers)
+            if not beside.point.is_inside:
+                return
+            other = self._iterated(Recipe(run, beside), beside)
             is_feasible = other.point.is_feasible(run.settings.feas_tol)
             if not (is_feasible and run.is_better(other.point, current.point)):
                 return
             current = other
 
     def _halted(self, halt: Halt) -> Finding:
-        run = self._run
-        if halt.status == "user_limit" and self._has_answer() and "max_iter" in halt.reason:
+        """A limit that only cut short the look for a better critical point spoils nothing."""
+        is_limit = halt.status == "user_limit" and halt.reason not in (
+            INTERRUPTED,
+            STOPPED_BY_CALLBACK,
+        )
+        if is_limit and self._stands(self._run.critical):
             return self._concluded()
-        return self._finding(halt.status, halt.reason, run.best)
+        return self._finding(halt.status, halt.reason, self._run.best)
 
-    def _has_answer(self) -> bool:
-        run = self._run
-        if run.critical is None or run.best is None:
+    def _stands(self, iterate: Iterate | None) -> bool:
+        """Whether a point can be the answer: a paper's own method may end wherever it ends."""
+        best, settings = self._run.best, self._run.settings
+        if iterate is None or best is None:
             return False
-        return self._method is not None or not run.is_better(run.best.point, run.critical.point)
+        is_beaten = best.point.is_feasible(settings.feas_tol) and is_clearly_better(
+            best.point, iterate.point
+        )
+        return not is_beaten or not settings.polish
 
     def _concluded(self) -> Finding:
-        run, settings = self._run, self._run.settings
-        if self._has_answer():
+        run, best = self._run, self._run.best
+        if self._stands(run.critical):
             return self._finding("optimal", "the point is feasible and critical", run.critical)
-        if self._failure is not None and not run.history:
-            return Finding("solver_error", str(self._failure))
-        if run.best is None:
+        if self._stands(run.nearly_critical):
+            reason = "the point is nearly feasible and critical, and the steps have stalled"
+            return self._finding("optimal_inaccurate", reason, run.nearly_critical)
+        if self._failure is not None:
+            status = "user_limit" if run.history else "solver_error"
+            return self._finding(status, str(self._failure), best)
+        if best is None:
             return self._finding(
                 "infeasible_inaccurate", "no point in the atoms' domains was found", None
             )
-        last, best = self._last or run.best, run.best
-        for iterate in (last, best):
-            point = iterate.point
-            allowed = settings.feas_tol * np.clip(point.condition_spreads, 1, NEARLY_FEASIBLE)
-            is_near = (point.residuals <= np.maximum(allowed, 0)).all() and point.is_finite
-            is_beaten = best.point.is_feasible(settings.feas_tol) and run.is_better(
-                best.point, point
-            )
-            keeps_last = self._method is not None and not settings.polish
-            if (
-                is_near
-                and iterate.stationarity <= NEARLY_CRITICAL
-                and (keeps_last or not is_beaten)
-            ):
-                reason = "the point is nearly feasible and critical, and the steps have stalled"
-                return self._finding("optimal_inaccurate", reason, iterate)
-        if self._failure is not None:
-            return self._finding("user_limit", str(self._failure), best)
-        if best.point.violation <= settings.feas_tol:
+        if best.point.is_nearly_feasible(run.settings.feas_tol):
             return self._finding("user_limit", "the steps stalled short of a critical point", best)
         return self._finding("infeasible_inaccurate", "no feasible point was found", best)
 

@@ -1,14 +1,36 @@
-"""Starting points."""
+"""Starting points, and how the starts of one solve differ from each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.program import Program
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""
+CENTRAL_SHARE = 0.3
+SHAKEN_SHARE = 0.3
+
+
+class Draw(Enum):
+    """Where in the box a start falls."""
+
+    CENTRAL = auto()
+    """Near the middle, where a square's tangent is parallel to its convex envelope: the first
+    subproblem is then much like a convex relaxation."""
+    UNIFORM = auto()
+    CORNER = auto()
+    VERTEX = auto()
+    """An extreme point of the convex constraints, in a random direction."""
+    INSIDE = auto()
+    """A uniform draw, projected onto the convex constraints."""
+    WIDE = auto()
+    """Of any order of magnitude near the variables' units, or near one."""
+    SHAKEN = auto()
+    """The given point with some of its entries drawn anew."""
 
 
 @dataclass(frozen=True)
@@ -20,35 +42,67 @@ class Start:
     """The entries that are prescribed; NaN elsewhere."""
     sample_box: tuple[Array, Array]
     """The user's ``sample_bounds``; NaN where there are none."""
-    kind: str = "random"
+    draw: Draw = Draw.CENTRAL
     boldness: float = 1.0
+    """Scales the default method's first penalties."""
     multipliers: Array | None = None
+    """From the solve that ended at the given point."""
+
+    def fresh(self, draw: Draw, boldness: float) -> "Start":
+        nothing = np.full(self.given.size, np.nan)
+        return replace(self, given=nothing, draw=draw, boldness=boldness, multipliers=None)
 
 
-def drawn(
-    program: Program, start: Start, random: np.random.Generator, given: Array | None
-) -> Array:
-    """A random point in the bounds, of the size that the model's numbers suggest."""
-    box, units, count = program.box, program.units, program.variable_count
-    centre = np.clip(0, box.lower, box.upper)
-    reach = units * np.where(np.isfinite(box.upper - box.lower), WIDE_BOX, 2.0)
-    lower, upper = np.maximum(box.lower, centre - reach), np.minimum(box.upper, centre + reach)
-    is_sampled = ~np.isnan(start.sample_box[0])
-    lower, upper = np.where(is_sampled, start.sample_box, (lower, upper))
-    x = lower + random.random(count) * (upper - lower)
-    if given is not None:
-        x = np.where(np.isnan(given), x, given)
-    return program.clipped(x)
+EXPLORING = (
+    (Draw.CORNER, 1.0),
+    (Draw.INSIDE, 1.0),
+    (Draw.UNIFORM, 100.0),
+    (Draw.VERTEX, 1.0),
+    (Draw.WIDE, 1.0),
+    (Draw.CORNER, 10.0),
+    (Draw.VERTEX, 100.0),
+    (Draw.UNIFORM, 1.0),
+    (Draw.CENTRAL, 100.0),
+)
+RESTARTS = ((Draw.UNIFORM, 100.0), (Draw.WIDE, 10.0), (Draw.UNIFORM, 1e4), (Draw.CORNER, 1.0))
 
 
-def _seeded(first: Start, number: int) -> Start:
-    seed = np.random.SeedSequence(first.seed.entropy, spawn_key=(number,))
-    return Start(seed, np.full(first.given.size, np.nan), first.sample_box)
+def _numbered(start: Start, number: int) -> Start:
+    return replace(start, seed=np.random.SeedSequence(start.seed.entropy, spawn_key=(number,)))
 
 
 def exploring(first: Start, number: int) -> Start:
-    return _seeded(first, number)
+    return _numbered(first.fresh(*EXPLORING[(number - 1) % len(EXPLORING)]), number)
 
 
 def refining(first: Start, number: int, best: Array | None) -> Start:
-    return _seeded(first, number)
+    if best is None:
+        return exploring(first, number)
+    return _numbered(replace(first.fresh(Draw.SHAKEN, (1.0, 10.0)[number % 2]), given=best), number)
+
+
+def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
+    """A point in the bounds, of the size that the model's numbers suggest."""
+    is_given, count = ~np.isnan(start.given), program.variable_count
+    if start.draw is Draw.SHAKEN:
+        is_given = random.permutation(count) >= max(1, SHAKEN_SHARE * count)
+    if is_given.all():
+        return program.clipped(start.given)
+    lower, upper = implied_bounds(program)
+    units, is_boxed = program.units, np.isfinite(upper - lower)
+    reach = units * np.where(is_boxed, WIDE_BOX, 2.0)
+    if start.draw is Draw.WIDE:
+        reach = units ** random.random() * 10 ** (
+            random.uniform(-0.5, 1.5) + random.uniform(-1, 1, count)
+        )
+    centre = np.clip(0, lower, upper)
+    reach = np.maximum(reach, abs(centre))
+    limits = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+    is_sampled = ~np.isnan(start.sample_box[0])
+    lower, upper = np.where(is_sampled, start.sample_box, limits)
+    shares = random.random(count)
+    if start.draw is Draw.CENTRAL:
+        shares = np.where(is_boxed & ~is_sampled, 0.5 + CENTRAL_SHARE * (shares - 0.5), shares)
+    elif start.draw is Draw.CORNER:
+        shares = random.beta(0.3, 0.3, count)
+    return program.clipped(np.where(is_given, start.given, lower + shares * (upper - lower)))

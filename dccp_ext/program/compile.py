@@ -117,6 +117,9 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     defining = np.concatenate([box.lower_row, box.upper_row])
     is_implied[defining[defining >= 0]] = False
     row_is_convex = np.where(is_equality[:row_count], facts.is_affine[rows], facts.is_convex[rows])
+    convex_side = np.zeros(role.size)
+    convex_side[:row_count] = 1.0 * facts.is_convex[rows] - analysis.is_concave[rows]
+    convex_side *= is_equality
     conditions = Conditions(
         role,
         per_condition([each.owner for each in ordered], int),
@@ -124,6 +127,7 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
         per_condition([each.strictness for each in ordered], float),
         is_equality,
         joined([row_is_convex, *(_is_convex(batch, analysis) for batch in cones)]) | is_implied,
+        convex_side,
         is_implied,
     )
     is_bound = np.zeros(matrix.shape[0], dtype=bool)
@@ -136,6 +140,7 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     program = Program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
         *(units, integers, (lifted, objective + lifted_roots)),
+        tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
     )
     return Compiled(program, {key: objective + first for key, first in firsts.items()})
 

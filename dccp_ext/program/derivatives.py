@@ -9,25 +9,28 @@ from dccp_ext.program.program import Batch
 from dccp_ext.rules.kernels.base import Domain
 
 DIFFERENCE_STEP = 1e-5
+SMALL_JACOBIAN = 30_000
 
 
-def jacobian(point: Point, scales: Array) -> Sparse:
-    """Every term's derivative in every variable, times that variable's scale."""
-    program = point.program
-    terms, count = program.matrix, program.variable_count
-    arities = [
-        np.full(each.columns.stop - each.columns.start, each.arity) for each in program.batches
-    ]
-    arg_count = program.objective
-    starts = np.cumsum(joined([np.zeros(count + 2, dtype=int), *arities]))
-    slopes = (point.tangents.term_slopes[:arg_count], np.arange(arg_count), starts)
-    local = sp.csr_array(slopes, shape=terms.shape[::-1]) @ terms
-    own_starts = np.clip(np.arange(terms.shape[1] + 1) - 1, 0, count)
-    own = sp.csr_array((scales, np.arange(count), own_starts), shape=(terms.shape[1], count))
-    columns = own
+def jacobian(point: Point, variables: Array) -> Array | Sparse:
+    """Every term's derivative in some variables, times their scales; dense if that is cheaper."""
+    program, terms = point.program, point.program.matrix
+    arities = [np.full(b.columns.stop - b.columns.start, b.arity) for b in program.batches]
+    starts = np.cumsum(joined([np.zeros(program.variable_count + 2, dtype=int), *arities]))
+    slopes = (point.tangents.term_slopes[: starts[-1]], np.arange(starts[-1]), starts)
+    of_args = sp.csr_array(slopes, shape=terms.shape[::-1])
+    seeds = (point.scales[variables], (1 + variables, np.arange(variables.size)))
+    shape = (terms.shape[1], variables.size)
+    if terms.shape[0] * variables.size <= max(SMALL_JACOBIAN, 5 * terms.nnz):
+        own = np.zeros(shape)
+        own[seeds[1]] = seeds[0]
+        terms = terms.toarray() if terms.nnz * 10 > terms.shape[0] * terms.shape[1] else terms
+    else:
+        own = sp.csr_array(seeds, shape=shape)
+    result = terms @ own
     for _ in program.levels[1:]:
-        columns = own + local @ columns
-    return terms @ columns
+        result = terms @ (own + of_args @ result)
+    return result
 
 
 def hessian(point: Point, node_weights: Array, term_jacobian: Sparse) -> Sparse:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dccp_ext.arrays import Array, joined
+from dccp_ext.arrays import Array, joined, row_max
 from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
 from dccp_ext.program.program import Program
+from dccp_ext.rules.kernels.base import Domain
 from dccp_ext.rules.kernels.vector import Max
 
 SHARPEST_EDGE = 1e-12
@@ -16,10 +17,12 @@ TILT = 1e-8
 """How far from a kink a subgradient is taken, relative to the variables' scale."""
 TIE = 1e-6
 """Arguments of a maximum this close, relative to their spread, count as tied."""
+POLE_REACH = 3.0
 SMALLEST_SCALE = 0.3
 """In units: a variable near zero is still expected to move by this much."""
 # A constraint on tiny numbers meets any absolute tolerance; it must hold relative to itself too.
 RELATIVE_TOLERANCE_FACTOR = 100.0
+NEARLY_FEASIBLE = 10.0
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,11 @@ class Point:
             (self.residuals <= self.tolerances(feas_tol)).all()
         )
 
+    def is_nearly_feasible(self, feas_tol: float) -> bool:
+        """Within the tolerance relative to each condition's own size, and not far outside it."""
+        allowed = feas_tol * np.clip(self.condition_spreads, 1, NEARLY_FEASIBLE)
+        return self.is_finite and bool((self.residuals <= allowed).all())
+
     def has_signs_of(self, other: "Point") -> bool:
         """Whether every denominator is on the same side of zero at both points."""
         return all(
@@ -108,12 +116,35 @@ class Point:
         return self.objective + float(np.where(np.isfinite(penalties), penalties, 0) @ self.excess)
 
     @cached_property
-    def scales(self) -> Array:
-        """How far each variable can be expected to move."""
+    def magnitudes(self) -> Array:
+        """How large each variable is, or could well be."""
         program = self.program
         scales = np.maximum(abs(self.x), SMALLEST_SCALE * program.units)
         width = program.box.upper - program.box.lower
         scales = np.where(width > 0, np.minimum(scales, width), scales)
+        scales[program.integers] = 1
+        return scales
+
+    @cached_property
+    def scales(self) -> Array:
+        """How far each variable can be expected to move: not much further than to a pole."""
+        program = self.program
+        if program.is_convex or not (program.has_poles and self.is_inside):
+            return self.magnitudes
+        sensitivities, of_terms = np.zeros(self.columns.size), np.zeros(self.terms.size)
+        for level in reversed(program.levels[:-1]):
+            for batch in level.batches:
+                args, inherited = batch.args(self.terms), sensitivities[batch.columns, None]
+                own = np.where(batch.domain >= Domain.POSITIVE, 1 / abs(args), 0)
+                if inherited.any():
+                    own = np.maximum(
+                        own, np.nan_to_num(inherited * abs(batch.kernel.slope(args)), posinf=0)
+                    )
+                of_terms[batch.terms] = own.ravel()
+            weights = np.repeat(of_terms[level.terms], np.diff(level.matrix.indptr))
+            np.maximum.at(sensitivities, level.matrix.indices, weights * abs(level.matrix.data))
+        reach = POLE_REACH / sensitivities[program.variables]
+        scales = np.clip(reach, 1e-10 * self.magnitudes, self.magnitudes)
         scales[program.integers] = 1
         return scales
 
@@ -143,8 +174,11 @@ class Point:
         program = self.program
         tilted = self
         if program.has_kinks:
-            direction = np.where(self.x >= program.box.upper, -program.tilt, program.tilt)
-            tilted = Point(program, self.x + TILT * self.scales * direction)
+            direction = np.clip(program.tilt, -3 * self.scales, 3 * self.scales)
+            is_blocked = np.where(
+                direction > 0, self.x >= program.box.upper, self.x <= program.box.lower
+            )
+            tilted = Point(program, self.x + TILT * np.where(is_blocked, -direction, direction))
         spreads, slopes = np.empty(self.terms.size), np.zeros(self.terms.size)
         sizes, gaps = np.zeros(self.columns.size), np.zeros(self.columns.size)
         sizes[program.variables] = self.scales
@@ -165,11 +199,11 @@ class Point:
                     slope = np.where(np.isfinite(slope), slope, 0)
                 if anchor is not args:
                     there = kernel.value(anchor)
-                    gap = there + (slope * (args - anchor)).sum(axis=1) - value
+                    gap = there + np.einsum("ij,ij->i", slope, args - anchor) - value
                     gaps[batch.columns], value = np.where(np.isfinite(gap), gap, 0), there
                 slopes[batch.terms] = slope.ravel()
                 size = kernel.size(anchor, spread, slope, value)
-                sizes[batch.columns] = size = _usable(size, spread.max(axis=1))
+                sizes[batch.columns] = size = _usable(size, row_max(spread))
                 variances[batch.columns] = size**2
         return Tangents(spreads, slopes, sizes, gaps)
 

@@ -94,6 +94,8 @@ class Conditions:
     strictness: Array
     is_equality: Array
     is_convex: Array
+    convex_side: Array
+    """For a nonconvex equality: 1 if its term is convex, -1 if concave, and otherwise 0."""
     is_implied: Array
     """It holds wherever the variables' bounds do, so no subproblem needs it."""
 
@@ -152,6 +154,8 @@ class Program:
     integers: Array
     lifted: tuple[Array, Array]
     """Variables of our own, and the terms that they stand for."""
+    tilt: Array
+    """The direction in which ties at kinks are broken. Each start sets its own."""
 
     @property
     def row_count(self) -> int:
@@ -174,6 +178,10 @@ class Program:
         return [batch for batch in self.batches if Domain.NONZERO in batch.domain]
 
     @cached_property
+    def has_poles(self) -> bool:
+        return any((batch.domain >= Domain.POSITIVE).any() for batch in self.batches)
+
+    @cached_property
     def is_steep(self) -> bool:
         return any(Domain.STEEP in batch.domain for batch in self.batches)
 
@@ -193,13 +201,8 @@ class Program:
 
     @cached_property
     def is_constant_condition(self) -> Array:
-        cones = [self.is_constant[each.terms].all(axis=1) for each in self.cones]
+        cones = [np.asarray(self.is_constant[each.terms].all(axis=1)) for each in self.cones]
         return joined([self.is_constant[self.rows], *cones])
-
-    @cached_property
-    def tilt(self) -> Array:
-        """The default direction for breaking ties: all entries positive, and no two alike."""
-        return np.random.default_rng(0).uniform(0.1, 1, self.variable_count)
 
     def columns_under(self, terms: Array) -> Array:
         """Which columns the marked terms depend on, directly or through nodes."""

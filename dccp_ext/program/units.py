@@ -16,7 +16,7 @@ NODE_WEIGHT = 2.0
 TWO_SIDED_WEIGHT = 0.5
 ONE_SIDED_WEIGHT = 0.05
 PRIOR_WEIGHT = 0.005
-NOISE = 1e-13
+WEAK_COUPLING = 0.03
 LARGE_MODEL = 100_000
 
 
@@ -27,14 +27,21 @@ def infer_units(
     term_count, column_count = matrix.shape
     rows, columns, sizes = entry_rows(matrix), matrix.indices, abs(matrix.data)
     lengths = np.bincount(rows, columns > 0, term_count)
-    used = ~is_bound[rows] & (sizes > NOISE * group_max(rows, sizes, term_count)[rows])
-    used &= (columns > 0) | ((rows != objective) & (lengths[rows] > 0))
-    rows, columns, logs = rows[used], columns[used], np.log(sizes[used])
+    used = ~is_bound[rows] & ((columns > 0) | ((rows != objective) & (lengths[rows] > 0)))
+    rows, columns, sizes = rows[used], columns[used], sizes[used]
+    # An entry that is small for its row and for its column is just a weak coupling.
+    peers = np.minimum(
+        group_max(rows, sizes, term_count)[rows], group_max(columns, sizes, column_count)[columns]
+    )
+    trust = np.clip(sizes / (WEAK_COUPLING * peers), np.where(columns > 0, 0, ONE_SIDED_WEIGHT), 1)
+    logs = np.log(sizes)
     # A long sum outgrows each of its parts.
     logs -= np.where(columns == 0, np.log(lengths[rows]) / 2, 0)
 
     system = _System()
-    system.add(np.column_stack([columns, column_count + rows]), np.array([1.0, -1.0]), -logs)
+    system.add(
+        np.column_stack([columns, column_count + rows]), trust[:, None] * [1, -1], -trust * logs
+    )
     for batch in batches:
         nodes = np.arange(batch.columns.start, batch.columns.stop)[:, None]
         args = column_count + np.arange(batch.terms.start, batch.terms.stop)

@@ -83,7 +83,7 @@ def certify(point: Point, multipliers: Array, gradient: Array) -> Certificate:
     for each in program.cones:
         products = (multipliers[each.terms] * point.terms[each.terms]).sum(axis=1)
         slackness = max(slackness, abs(products).max(initial=0))
-    residual = max(abs(gradient * point.scales).max(initial=0), slackness)
+    residual = max(abs(gradient * point.magnitudes).max(initial=0), slackness)
     return Certificate(multipliers, float(residual / objective_scale(point)))
 
 

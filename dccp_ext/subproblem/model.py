@@ -43,7 +43,7 @@ class Subproblem:
             basis.first_source,
             program.facts.is_affine,
             point.terms,
-            self.tangents.term_spreads,
+            self.tangents.term_spreads * (1 if request.balance is None else request.balance),
         )
         self._cone_rows: list[tuple[ConeBatch, Array, Array]] = []
         self._slacks: list[tuple[Array, Form]] = []
@@ -128,21 +128,21 @@ class Subproblem:
     def _rows(self, rows: Array, prices: Array | None, margins: Array) -> None:
         program, builder, bounds = self.point.program, self._builder, self._bounds
         terms, is_equality = program.rows.start + rows, program.conditions.is_equality[rows]
-        room = Form.constant(-margins)
+        side = program.conditions.convex_side[rows] * self._request.keeps_convex_sides
+        slack = Form.constant(np.zeros(rows.size))
         is_exact = is_equality & bounds.affine[terms] & (prices is None)
         if prices is not None:
-            room = builder.fresh(bounds.spreads[terms])
-            builder.minimise(room * prices)
-            self._slacks.append((rows, room[:, None]))
-            builder.nonneg(room[~is_equality])
-            room = room - margins
-        below = room - bounds.value(terms)
+            slack = builder.fresh(bounds.spreads[terms])
+            builder.minimise(slack * prices)
+            self._slacks.append((rows, slack[:, None]))
+            builder.nonneg(slack[~is_equality])
+        below = slack * (side <= 0) - bounds.value(terms) - margins
         if is_exact.any():
             builder.require(Cone.ZERO, below[is_exact])
         builder.nonneg(below[~is_exact])
         if (two_sided := is_equality & ~is_exact).any():
-            terms = terms[two_sided]
-            builder.nonneg(room[two_sided] - bounds.above(terms, -1.0) + bounds.values[terms])
+            above = slack * (side >= 0) - bounds.above(terms, -1.0) + bounds.values[terms]
+            builder.nonneg(above[two_sided])
 
     def _nodes(self, batch: Batch) -> None:
         builder, tangents = self._builder, self.tangents

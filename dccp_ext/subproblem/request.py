@@ -19,13 +19,17 @@ class Request:
     """Adds ``proximal / 2 * step^2`` for each variable."""
     radius: float = np.inf
     """No variable moves by more than this many times its scale."""
+    balance: Array | None = None
+    """For each term, a factor on its spread, which shifts how products are split."""
+    keeps_convex_sides: bool = False
+    """Whether ``convex == affine`` gets a slack only on its nonconvex side."""
     edge: float = SHARPEST_EDGE
     preference: float = 0.0
     """Breaks ties in a maximum towards its last argument if positive, its first if negative."""
     lipschitz: dict[int, Array] = field(default_factory=dict)
     """By a smooth batch's first column, the constants to use in place of its kernel's."""
     slack_price: Array | None = None
-    """A matrix that weighs the slack of semidefinite cones of its size, in place of the identity."""
+    """Weighs the slack of semidefinite cones of its size, in place of the identity."""
     margins: Array | None = None
     """For each condition, how far inside it to aim."""
     direction: Array | None = None
