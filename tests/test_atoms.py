@@ -12,6 +12,8 @@ from cvxpy.expressions.leaf import Leaf
 
 import dccp_ext as dc
 from dccp_ext import testing
+from dccp_ext.program.compile import compile_program
+from dccp_ext.program.lowering import lower_problem
 from dccp_ext.rules.table import CONSTRAINTS, RULES, Rule
 from tests.atom_cases import ALL, CURVED, LINEAR, bent, total, variable_for
 
@@ -136,3 +138,15 @@ def test_inspection_and_lowering_hold(name):
         testing.check_curvature(expression)
         testing.check_split(expression)
         testing.check_lowering(expression)
+
+
+@pytest.mark.parametrize("atom", [cp.exp, dc.log_penalty, cp.sqrt, cp.logistic])
+def test_atoms_of_constant_entries_have_sound_bounds(atom):
+    testing.check_bounds(atom(cp.hstack([cp.Variable(2, value=[1, 2]), 0, 1])))
+    testing.check_bounds(atom(cp.diag(cp.Variable(3, value=[1, 2, 3]))))
+
+
+def test_one_entry_of_a_norm_does_not_take_an_absurd_unit():
+    x = cp.Variable(12)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x[:11] - 5)), [cp.norm(x) >= 100])
+    assert compile_program(lower_problem(problem)).program.units.max() < 1000

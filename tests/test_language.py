@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import partial_optimize
 
@@ -323,9 +324,8 @@ def test_a_long_cumsum_stays_sparse(shape):
 
 def test_a_hundred_thousand_terms():
     x = cp.Variable(10, bounds=[0, 1])
-    entries = list(x)
-    total = cp.sum([cp.abs(entries[i % 10]) if i % 2 else entries[i % 10] for i in range(100_000)])
-    cost = x[0] * x[1] + total
+    terms = [cp.abs(x[i % 10]) if i % 2 else x[i % 10] for i in range(1000)]
+    cost = AddExpression([x[0] * x[1], *terms * 100])  # Python's sum would take quadratic time.
     assert dc.curvature(cost) == "DC"
     assert len(dc.explain(cost)) < 5000
     g, h = dc.split(cost)
