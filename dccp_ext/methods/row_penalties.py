@@ -27,7 +27,9 @@ def _natural(point: Point) -> Array:
 class RowPenalties:
     def __init__(self, start: Iterate, boldness: float) -> None:
         self.keeps_convex_sides = True
-        self.values = FIRST * boldness * _natural(start.point)
+        # A row only has to outweigh the objective's pull on its own few variables.
+        share = max(start.point.program.objective_variable_count, 1) ** -0.5
+        self.values = FIRST * boldness * share * _natural(start.point)
         self._floor = self.values
         if start.multipliers is not None:
             self.values = np.maximum(self.values, HEADROOM * self._pressures(start))

@@ -204,6 +204,11 @@ class Program:
         cones = [np.asarray(self.is_constant[each.terms].all(axis=1)) for each in self.cones]
         return joined([self.is_constant[self.rows], *cones])
 
+    @cached_property
+    def objective_variable_count(self) -> int:
+        is_objective = np.arange(self.matrix.shape[0]) == self.objective
+        return int(self.columns_under(is_objective)[self.variables].sum())
+
     def columns_under(self, terms: Array) -> Array:
         """Which columns the marked terms depend on, directly or through nodes."""
         terms, columns = terms.copy(), np.zeros(self.matrix.shape[1], dtype=bool)
