@@ -60,3 +60,11 @@ def test_the_demo_runs():
         [sys.executable, "-m", "dccp_ext"], capture_output=True, text=True, check=True
     )
     assert "status        optimal" in done.stdout
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("exponent", [-0.8, -3.5, -1.25, -0.5, 8 / 7, 3])
+def test_no_warning_of_cvxpys_about_our_own_cones(exponent):
+    x = cp.Variable(bounds=[1, 2])
+    problem = cp.Problem(cp.Minimize(cp.power(x, exponent, approx=False)))
+    assert problem.solve(method="dc") == pytest.approx(min(1, 2**exponent), rel=1e-6)

@@ -11,6 +11,7 @@ import cvxpy as cp
 import joblib
 import numpy as np
 import pytest
+from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 import dccp_ext as dc
 from dccp_ext.driver import model
@@ -117,8 +118,8 @@ def test_the_users_start_comes_first_unless_warm_start_is_off():
     result = dc.solve(problem, best_of=3)
     assert result.starts[0].value == pytest.approx(-1 + 1e-4 * (7 * np.pi) ** 2, abs=1e-4)
     x.value = 22.0
-    dc.solve(problem, warm_start=False)
-    assert abs(x.value) == pytest.approx(np.pi, abs=1e-2)
+    cold = problem.solve(method="dc", warm_start=False)
+    assert cold == _wells()[0].solve(method="dc") < result.starts[0].value
 
 
 def test_sample_bounds_place_the_starts():
@@ -147,3 +148,35 @@ def test_the_cache_does_not_keep_a_problem_alive():
     del problem
     gc.collect()
     assert reference() is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feasible_start_of_a_matrix_inequality_leads_to_the_riccati_solution(seed):
+    """Under a low penalty the Lyapunov matrix falls to zero, where no gain has any effect."""
+    random = np.random.default_rng(seed)
+    drift, inputs = random.normal(size=(4, 4)), random.normal(size=(4, 2))
+    gain, cost = cp.Variable((2, 4)), cp.Variable((4, 4), PSD=True)
+    closed, stage = drift + inputs @ gain, np.eye(4) + gain.T @ gain
+    gain.value = -inputs.T @ solve_continuous_are(drift, inputs, 10 * np.eye(4), np.eye(2))
+    cost.project_and_assign(1.1 * solve_continuous_lyapunov(closed.value.T, -stage.value))
+    problem = cp.Problem(cp.Minimize(cp.trace(cost)), [closed.T @ cost + cost @ closed << -stage])
+    riccati = solve_continuous_are(drift, inputs, np.eye(4), np.eye(2))
+    assert problem.solve(method="dc") == pytest.approx(np.trace(riccati), rel=1e-5)
+    assert problem.status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_near_the_best_packing_is_not_lost(seed):
+    problem = circles(16)
+    radius, centres = problem.variables()
+    grid = (np.indices((4, 4)).reshape(2, -1).T + 0.5) / 4
+    centres.value = grid + np.random.default_rng(seed).uniform(-0.002, 0.002, grid.shape)
+    radius.value = 0.125
+    assert problem.solve(method="dc") == pytest.approx(0.125, rel=1e-6)
+
+
+def test_tied_jobs_part_in_the_order_of_their_weights():
+    weights, begin = np.array([2.0, 5.0, 1.0, 4.0, 3.0]), cp.Variable(5, nonneg=True)
+    first, second = np.triu_indices(5, 1)
+    problem = cp.Problem(cp.Minimize(weights @ begin), [cp.abs(begin[first] - begin[second]) >= 1])
+    assert problem.solve(method="dc") == pytest.approx(np.array([5, 4, 3, 2, 1]) @ np.arange(5))

@@ -30,6 +30,8 @@ PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
     "ECOS": {"abstol": 1e-11, "reltol": 1e-11},
 }
+# As a last resort, SCS either succeeds early or not at all.
+FALLBACK_OPTIONS: dict[str, dict[str, Any]] = {"SCS": {"max_iters": 2500}}
 TIME_LIMIT_OPTIONS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "OSQP": "time_limit"}
 NEGLIGIBLE = 1e-9
 

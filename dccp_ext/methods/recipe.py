@@ -19,6 +19,7 @@ WANDERING = 1e-7
 FUNNEL = 10.0
 """In the conditions' spreads at the start: violations beyond this may not double in a step."""
 MOST_RAISES = 7
+CAUTIOUS = 1e3
 PROXIMAL = 1e-6
 FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 """An infinite slope is blunted at first, or whatever touched zero would stay there."""
@@ -33,6 +34,7 @@ class Recipe(Policy):
     def __init__(self, run: Run, start: Iterate, boldness: float = 1.0) -> None:
         """A start with multipliers is being refined; ``boldness`` scales the first penalties."""
         super().__init__(run)
+        self._held: Array | None = None
         program, is_cold = run.program, start.multipliers is None
         self._penalties, self._progress = RowPenalties(start, boldness), Progress(run)
         self._first_spreads = start.point.condition_spreads
@@ -48,10 +50,20 @@ class Recipe(Policy):
         self._newton_wait, self._newton_pause = int(is_cold), 1
         self._active: Array | None = None
 
+    @staticmethod
+    def cautious(run: Run, start: Iterate) -> "Recipe":
+        """Stays near a good point: penalties start high, and inequalities, once met, stay so."""
+        recipe = Recipe(run, start, CAUTIOUS)
+        recipe._held = recipe._inequalities_met(start.point)
+        return recipe
+
     def request(self, centre: Point) -> Request:
         is_damped = not (centre.program.is_convex or centre.program.integers.size)
+        penalties = self.enforcing(self._penalties.values, centre)
+        if self._held is not None:
+            penalties[self._held] = ENFORCED
         return Request(
-            self.enforcing(self._penalties.values, centre),
+            penalties,
             is_damped * PROXIMAL * centre.objective_spread / centre.scales**2,
             balance=self._balance,
             keeps_convex_sides=self._penalties.keeps_convex_sides,
@@ -64,8 +76,15 @@ class Recipe(Policy):
         return self._raises < MOST_RAISES
 
     def relax(self) -> bool:
+        if self._held is not None:
+            self._held = None
+            return True
         kept, self._penalties.keeps_convex_sides = self._penalties.keeps_convex_sides, False
         return kept and bool(self.run.program.conditions.convex_side.any())
+
+    def _inequalities_met(self, point: Point) -> Array:
+        is_met = point.residuals <= point.tolerances(self.run.settings.feas_tol)
+        return is_met & ~point.program.conditions.is_equality
 
     def _violated(self, point: Point, request: Request) -> Array:
         is_violated = point.residuals > point.tolerances(self.run.settings.feas_tol)
@@ -122,9 +141,12 @@ class Recipe(Policy):
             penalties.calibrate(previous.point, current, request.penalties, bool(is_short.any()))
         self._needs_calibration, self._raises = False, 0
         self._rebalance(previous.point, point)
+        if self._held is not None:
+            self._held |= self._inequalities_met(point)
 
+        infeasibility = (point.excess / self._first_spreads).sum()
+        self._progress.note_step(current, infeasibility)
         if is_short.any():
-            infeasibility = (point.excess / self._first_spreads).sum()
             self._progress.note_violating(
                 infeasibility, bool(penalties.are_high(point)[is_short].all())
             )

@@ -22,13 +22,14 @@ from dccp_ext.methods.run import (
     Settings,
     is_clearly_better,
 )
-from dccp_ext.methods.starts import RESTARTS, Draw, Start, drawn
+from dccp_ext.methods.starts import Draw, Start, drawn, restarts, tilt
 from dccp_ext.methods.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
 MOST_NUDGES = 3
-CAUTIOUS = 1e3
+NEARBY = 0.05
+"""In a quantity's own spread."""
 
 
 class Method(Protocol):
@@ -86,14 +87,18 @@ class Search:
         run, start = self._run, self._start
         self._attempt(start, self._method)
         may_restart = (self._method is None or run.settings.polish) and not run.program.is_convex
-        restarts = list(RESTARTS) if may_restart else []
-        while run.best is None or not run.best.point.is_nearly_feasible(run.settings.feas_tol):
+        fresh = restarts(start) if may_restart else []
+        while not self._has_feasible_point():
             if run.best is not None:
                 repair.projected(self._stepper, run.best.point)  # Halts on a proof.
-            if not restarts:
+            if not fresh:
                 break
             run.restarts += 1
-            self._attempt(start.fresh(*restarts.pop(0)), None)
+            self._attempt(fresh.pop(0), None)
+
+    def _has_feasible_point(self) -> bool:
+        best = self._run.best
+        return best is not None and best.point.is_nearly_feasible(self._run.settings.feas_tol)
 
     def _attempt(self, start: Start, method: Method | None) -> None:
         run, polish = self._run, self._run.settings.polish
@@ -114,18 +119,27 @@ class Search:
             current = self._iterated(Recipe(run, current, start.boldness), current)
         if run.program.is_convex or not polish:
             return
+        # Low penalties may have led away from a better point; high ones will stay near it.
+        if resumed := self._resumed_from_best():
+            current = resumed
+        elif start.is_chosen and _may_beat(point, current.point):
+            local = self._iterated(Recipe.cautious(run, Iterate(point)), Iterate(point))
+            current = local if local is run.critical else current
+        if self._leave_saddles(current):
+            self._resumed_from_best()
+
+    def _resumed_from_best(self) -> Iterate | None:
+        """Goes on from the best feasible point, unless a critical one is as good."""
+        run = self._run
         has_answer = self._stands(run.critical) or self._stands(run.nearly_critical)
-        if not has_answer and run.best and run.best.point.is_nearly_feasible(run.settings.feas_tol):
-            # Low penalties led away from a better point; high ones will stay near it.
-            current = self._iterated(Recipe(run, run.best, CAUTIOUS), run.best)
-        self._leave_saddles(current)
+        if has_answer or run.best is None or not self._has_feasible_point():
+            return None
+        return self._iterated(Recipe.cautious(run, run.best), run.best)
 
     def _prepared(self, start: Start) -> Point | None:
         run = self._run
         x = drawn(run.program, start, run.random)
-        # Points that a low penalty lets collapse will then part the way that they came.
-        tilt = x + run.program.units * run.random.uniform(0.01, 0.1, x.size)
-        program = run.program = replace(run.program, tilt=tilt)
+        program = run.program = replace(run.program, tilt=tilt(run.program, start, x, run.random))
         point = Point(program, x)
         for _ in program.levels if program.lifted[0].size else ():
             x = point.x.copy()
@@ -149,22 +163,26 @@ class Search:
             self._failure = failure
             return self._run.best or start
 
-    def _leave_saddles(self, current: Iterate) -> None:
-        """A critical point may be a saddle or a maximum: go on from beside it, while that pays."""
-        run = self._run
+    def _leave_saddles(self, current: Iterate) -> bool:
+        """A critical point may be a saddle or a maximum: go on from beside it, while that pays.
+
+        Returns whether any steps were taken.
+        """
+        run, steps = self._run, len(self._run.history)
         for _ in range(MOST_NUDGES):
             if current.multipliers is None or not run.is_critical(current):
-                return
+                break
             if saddles.is_minimum(current.point, current.multipliers):
-                return
+                break
             beside = Iterate(saddles.nudged(current.point, run.random), current.multipliers)
             if not beside.point.is_inside:
-                return
+                break
             other = self._iterated(Recipe(run, beside), beside)
             is_feasible = other.point.is_feasible(run.settings.feas_tol)
             if not (is_feasible and run.is_better(other.point, current.point)):
-                return
+                break
             current = other
+        return len(run.history) > steps
 
     def _halted(self, halt: Halt) -> Finding:
         """A limit that only cut short the look for a better critical point spoils nothing."""
@@ -227,3 +245,13 @@ class Search:
             resolution=run.resolution(point),
             multipliers=iterate.multipliers,
         )
+
+
+def _may_beat(start: Point, end: Point) -> bool:
+    """Whether a start that the run left behind was nearly feasible, and nearly as good."""
+    return bool(
+        not start.program.conditions.is_convex.all()
+        and (abs(end.x - start.x) > 4 * NEARBY * start.scales).any()
+        and (start.residuals <= NEARBY * start.condition_spreads).all()
+        and start.objective < end.objective + 2 * NEARBY * end.objective_spread
+    )

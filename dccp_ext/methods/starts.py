@@ -7,12 +7,15 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.program.implied_bounds import implied_bounds
+from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
+from dccp_ext.subproblem.kkt import objective_gradient
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""
 CENTRAL_SHARE = 0.3
 SHAKEN_SHARE = 0.3
+SAMPLES = 16
 
 
 class Draw(Enum):
@@ -48,6 +51,12 @@ class Start:
     multipliers: Array | None = None
     """From the solve that ended at the given point."""
 
+    @property
+    def is_chosen(self) -> bool:
+        """Whether the user picked it, at least in part."""
+        is_first = self.draw is Draw.CENTRAL and self.multipliers is None
+        return is_first and not np.isnan(self.given).all()
+
     def fresh(self, draw: Draw, boldness: float) -> "Start":
         nothing = np.full(self.given.size, np.nan)
         return replace(self, given=nothing, draw=draw, boldness=boldness, multipliers=None)
@@ -67,6 +76,12 @@ EXPLORING = (
 RESTARTS = ((Draw.UNIFORM, 100.0), (Draw.WIDE, 10.0), (Draw.UNIFORM, 1e4), (Draw.CORNER, 1.0))
 
 
+def restarts(first: Start) -> list[Start]:
+    """What to try when a run ends infeasible: first the user's start, under high penalties."""
+    again = [replace(first, boldness=1e4)] if first.is_chosen else []
+    return again + [first.fresh(*each) for each in RESTARTS]
+
+
 def _numbered(start: Start, number: int) -> Start:
     return replace(start, seed=np.random.SeedSequence(start.seed.entropy, spawn_key=(number,)))
 
@@ -83,12 +98,24 @@ def refining(first: Start, number: int, best: Array | None) -> Start:
 
 def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     """A point in the bounds, of the size that the model's numbers suggest."""
+    if not np.isnan(start.given).any() and start.draw is not Draw.SHAKEN:
+        return program.clipped(start.given)
+    limits = implied_bounds(program)
+    has_only_bounds = (program.facts.sole_variable[program.rows] >= 0).all() and not program.cones
+    if not has_only_bounds:
+        return _one_draw(program, start, limits, random)
+    # Every draw is then feasible, and looking at one costs far less than a step.
+    points = (Point(program, _one_draw(program, start, limits, random)) for _ in range(SAMPLES))
+    return min(points, key=lambda point: (not point.is_inside, point.objective)).x
+
+
+def _one_draw(
+    program: Program, start: Start, implied: tuple[Array, Array], random: np.random.Generator
+) -> Array:
     is_given, count = ~np.isnan(start.given), program.variable_count
     if start.draw is Draw.SHAKEN:
         is_given = random.permutation(count) >= max(1, SHAKEN_SHARE * count)
-    if is_given.all():
-        return program.clipped(start.given)
-    lower, upper = implied_bounds(program)
+    lower, upper = implied
     units, is_boxed = program.units, np.isfinite(upper - lower)
     reach = units * np.where(is_boxed, WIDE_BOX, 2.0)
     if start.draw is Draw.WIDE:
@@ -106,3 +133,23 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     elif start.draw is Draw.CORNER:
         shares = random.beta(0.3, 0.3, count)
     return program.clipped(np.where(is_given, start.given, lower + shares * (upper - lower)))
+
+
+def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) -> Array:
+    """The direction in which points part again, once a low penalty has let them coincide.
+
+    That is the way that they came. A start of our own choosing has nothing to say, so there
+    the variable that costs least to move gives way, as the least urgent job does in a schedule.
+    """
+    noise = random.uniform(0.01, 0.1, x.size)
+    direction = x + program.units * noise
+    if start.draw is not Draw.CENTRAL or not program.has_kinks:
+        return direction
+    slopes = objective_gradient(Point(program, x))
+    is_priced = np.isnan(start.given) & np.isfinite(slopes) & (slopes != 0)
+    if not (is_priced.any() and program.facts.is_affine[program.objective]):
+        return direction
+    costs = abs(slopes * program.units)[is_priced]
+    shares = np.sign(slopes[is_priced]) * np.maximum(costs.min() / costs, 1e-2)
+    direction[is_priced] = shares * (program.units * (0.2 + noise / 10))[is_priced]
+    return direction

@@ -84,7 +84,10 @@ class Stepper:
         for self._position, name in list(enumerate(choice.candidates(program)))[distrusted:]:
             run.check_time()
             options = solvers.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
-            options = options | (choice.options if self._position == 0 else {})
+            is_first = self._position == 0
+            options = options | (
+                choice.options if is_first else solvers.FALLBACK_OPTIONS.get(name, {})
+            )
             began = time.perf_counter()
             solution = solvers.solve(program, name, options, max(run.settings.seconds_left(), 1e-3))
             run.solver_seconds += time.perf_counter() - began

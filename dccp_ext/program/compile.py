@@ -15,7 +15,11 @@ from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
 from dccp_ext.program.program import Batch, Conditions, ConeBatch, Level, Program
 from dccp_ext.program.quadratics import collect_quadratics
-from dccp_ext.program.simplify import merge_equal_nodes, square_parallel_products
+from dccp_ext.program.simplify import (
+    fold_constant_nodes,
+    merge_equal_nodes,
+    square_parallel_products,
+)
 from dccp_ext.program.units import infer_units
 from dccp_ext.rules.tape import Requirement, Role
 from dccp_ext.rules.values import ONE_WIRE
@@ -75,6 +79,7 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     is_inequality[1 : 1 + row_count] = ~is_equality[:row_count]
     owners = np.repeat(roots.owners, [wires.size for wires in roots.wires])
     graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
+    fold_constant_nodes(graph)
     square_parallel_products(graph)
     merge_equal_nodes(graph)
     collect_quadratics(graph)

@@ -48,6 +48,26 @@ def merge_equal_nodes(graph: Graph) -> None:
         graph.drop_unused()
 
 
+def fold_constant_nodes(graph: Graph) -> None:
+    """A node of constants, as on the zeros of a diagonal matrix, becomes its value."""
+    values, varying = np.zeros(graph.terms.shape[1]), np.ones(graph.terms.shape[1])
+    values[ONE_WIRE], varying[ONE_WIRE] = 1, 0
+    for nodes in graph.nodes:
+        entries, which = entries_of(graph.terms, nodes.args.ravel())
+        wires, weights = graph.terms.indices[entries], graph.terms.data[entries]
+        moving = np.bincount(which, varying[wires], nodes.args.size).reshape(nodes.args.shape)
+        if (is_fixed := ~moving.any(axis=1)).any():
+            args = np.bincount(which, weights * values[wires], nodes.args.size)
+            results = nodes.kernel.value(args.reshape(nodes.args.shape)[is_fixed].astype(float))
+            folded = nodes.outputs[is_fixed][np.isfinite(results)]
+            values[folded], varying[folded] = results[np.isfinite(results)], 0
+    folded = np.setdiff1d(np.flatnonzero(varying == 0), [ONE_WIRE])
+    if folded.size:
+        ones = np.full(folded.size, ONE_WIRE)
+        graph.substitute(folded, one_per_row(ones, values[folded], varying.size))
+        graph.drop_unused()
+
+
 def square_parallel_products(graph: Graph) -> None:
     """``(r b + c) b`` is ``r b^2 + c b``: convex or concave, or with r = 0 linear."""
     products = [nodes for nodes in graph.nodes if isinstance(nodes.kernel, Product)]

@@ -43,14 +43,7 @@ def infer_units(
         np.column_stack([columns, column_count + rows]), trust[:, None] * [1, -1], -trust * logs
     )
     for batch in batches:
-        nodes = np.arange(batch.columns.start, batch.columns.stop)[:, None]
-        args = column_count + np.arange(batch.terms.start, batch.terms.stop)
-        degrees = batch.kernel.degrees(batch.arity)
-        if degrees is None:
-            system.add(np.vstack([nodes, args[:, None]]), np.ones(1), 0.0)
-        else:
-            unknowns = np.hstack([nodes, args.reshape(-1, batch.arity)])
-            system.add(unknowns, NODE_WEIGHT * np.append(1, -degrees), 0.0)
+        system.add(*_node_equations(batch, column_count), 0.0)
     limits = abs(np.array([box.lower, box.upper]))
     extent = np.where(np.isfinite(limits), limits, 0).max(axis=0, initial=0)
     weights = np.where(np.isfinite(limits).all(axis=0), TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT)
@@ -60,6 +53,21 @@ def infer_units(
     units = np.exp(np.clip(system.solve(column_count + term_count)[1 : 1 + extent.size], -60, 60))
     is_boxed = np.isfinite(limits).all(axis=0) & (extent > 0)
     return np.where(is_boxed, np.minimum(units, extent), units)
+
+
+def _node_equations(batch: Batch, column_count: int) -> tuple[Array, Array]:
+    """The unknowns and weights that tie each node's unit to those of its arguments."""
+    nodes = np.arange(batch.columns.start, batch.columns.stop)[:, None]
+    args = column_count + np.arange(batch.terms.start, batch.terms.stop).reshape(-1, batch.arity)
+    degrees = batch.kernel.degrees(batch.arity)
+    if degrees is None:
+        return np.vstack([nodes, args.reshape(-1, 1)]), np.ones(1)
+    # A norm's entries are tied one by one; through their mean, a free one could take any unit.
+    is_alike = degrees == degrees[0] if batch.kernel.convex else np.arange(batch.arity) == 0
+    count = int(is_alike.sum())
+    others = np.repeat(np.hstack([nodes, args[:, ~is_alike]]), count, axis=0)
+    weights = np.concatenate([[1], -degrees[~is_alike], [-degrees[is_alike].sum()]])
+    return np.column_stack([others, args[:, is_alike].ravel()]), NODE_WEIGHT * weights / count**0.5
 
 
 class _System:

@@ -87,14 +87,18 @@ def certify(point: Point, multipliers: Array, gradient: Array) -> Certificate:
     return Certificate(multipliers, float(residual / objective_scale(point)))
 
 
+def objective_gradient(point: Point) -> Array:
+    unit = np.zeros(point.terms.size)
+    unit[point.program.objective] = 1
+    return backpropagate(point, unit)[point.program.variables]
+
+
 def objective_scale(point: Point) -> float:
     """The largest change in the objective from moving one variable by its scale."""
     program = point.program
     if program.is_constant[program.objective]:
         return 1.0
-    unit = np.zeros(point.terms.size)
-    unit[program.objective] = 1
-    slope = abs(backpropagate(point, unit)[program.variables] * point.scales).max(initial=0)
+    slope = abs(objective_gradient(point) * point.scales).max(initial=0)
     spread = point.objective_spread
     return float(np.clip(slope, CURVATURE_SHARE * spread, spread))
 

@@ -12,8 +12,8 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.rules.kernels.base import ConvexKernel, Domain, Site, Trend, epigraph_template
 
-# Up to this numerator and denominator, a power takes few second-order cones, which solvers
-# handle more reliably than a power cone.
+# A power is a weighted geometric mean. With weights in eighths or coarser it takes few
+# second-order cones, which solvers handle more reliably than a power cone.
 SIMPLE_FRACTION = 8
 
 
@@ -190,7 +190,10 @@ class Power(ConvexKernel):
         fraction = Fraction(p).limit_denominator(SIMPLE_FRACTION)
         if p == 0.5:
             site.builder.require(Cone.SOC, columns(base + 1.0, base - 1.0, level * 2))
-        elif abs(fraction - p) < 1e-15 and abs(fraction.numerator) <= SIMPLE_FRACTION:
+        elif (
+            abs(fraction - p) < 1e-15
+            and max(p, 1 - p) * fraction.denominator < SIMPLE_FRACTION + 0.5
+        ):
             site.builder.embed(epigraph_template(self, 1), columns(base, level))
         else:
             if p > 1:
