@@ -137,7 +137,12 @@ class Loop:
         if is_guessed or not centre.is_feasible(self._run.settings.feas_tol):
             return
         strict = Request(np.full(request.penalties.size, ENFORCED))
-        if self._stepper.step(centre, strict) is Outcome.UNBOUNDED:
+        if self._stepper.step(centre, strict) is not Outcome.UNBOUNDED:
+            return
+        # Beside a pole, a solver can mistake huge slopes for a ray; a real one leads far away.
+        reach = 10 * LONG_STEP * float((centre.magnitudes / centre.scales).max())
+        far = self._stepper.step(centre, replace(strict, radius=reach))
+        if isinstance(far, Iterate) and _is_long(centre, far.point):
             self._run.consider(Iterate(centre))
             raise Halt("unbounded", "a convex subproblem inside the feasible set is unbounded")
 

@@ -34,7 +34,7 @@ class Stepper:
         """What the solver last said when it failed."""
         self._basis = Basis.of(run.program)
         self._backtracking = Backtracking()
-        self._wants_precision, self._position = False, 0
+        self._wants_precision, self._position = run.program.is_convex, 0
 
     def step(
         self, centre: Point, request: Request, screen: Screen | None = None
