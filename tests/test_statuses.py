@@ -208,3 +208,43 @@ def test_everything_is_written_back():
     assert result.compile_time + result.solver_time + result.other_time == pytest.approx(
         result.total_time
     )
+
+
+@pytest.mark.parametrize("method", ["dc", "penalty_ccp"])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x: cp.sum(cp.log(x)),
+        lambda x: -cp.kl_div(x[0], x[1]),
+        lambda x: cp.log_det(cp.diag(x)),
+        lambda x: -cp.sum(cp.inv_pos(x)),
+    ],
+)
+def test_a_fall_into_a_pole_is_unbounded(method, cost):
+    x = cp.Variable(2)
+    result = dc.solve(cp.Problem(cp.Minimize(cost(x)), [cp.sum(x) == 1]), method)
+    assert (result.status, result.value) == ("unbounded_inaccurate", -np.inf)
+
+
+@pytest.mark.parametrize(
+    ("cost", "floor", "best"),
+    [
+        (cp.log, 1e-14, np.log(1e-14)),
+        (lambda x: cp.log(x + 1e-9), 0, np.log(1e-9)),
+        (lambda x: -1 / x, 1e-8, -1e8),
+        (lambda x: x**0.1, 0, 0),
+        (lambda x: cp.entr(x) + x, 0, 0),
+    ],
+)
+def test_a_steep_edge_with_a_floor_is_not_a_pole(cost, floor, best):
+    x = cp.Variable(bounds=[floor, 0.5], value=0.1)
+    result = dc.solve(cp.Problem(cp.Minimize(cost(x))))
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(best, rel=1e-6, abs=1e-6)
+
+
+def test_a_pole_that_a_factor_cancels_is_not_unbounded():
+    x = cp.Variable(bounds=[0, 0.5], value=0.1)
+    assert cp.Problem(cp.Minimize(x - x * cp.log(x))).solve(method="dc") == pytest.approx(
+        0, abs=1e-6
+    )

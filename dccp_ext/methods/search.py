@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.methods import repair, saddles
+from dccp_ext.methods import poles, repair, saddles
 from dccp_ext.methods.handover import Handover
 from dccp_ext.methods.loop import Loop, SubproblemFailure
 from dccp_ext.methods.policy import Policy
@@ -72,6 +72,7 @@ class Search:
         self._method, self._start = None if program.is_convex else method, start
         self._stepper = Stepper(self._run)
         self._failure: SubproblemFailure | None = None
+        self._origin: Point | None = None
 
     def find(self) -> Finding:
         with np.errstate(all="ignore"):
@@ -105,7 +106,7 @@ class Search:
         point = self._prepared(start)
         if point is None:
             return
-        current = Iterate(point)
+        self._origin, current = point, Iterate(point)
         run.consider(current)
         if method is None:
             current = replace(current, multipliers=start.multipliers)
@@ -206,6 +207,15 @@ class Search:
 
     def _concluded(self) -> Finding:
         run, best = self._run, self._run.best
+        is_feasible = best is not None and best.point.is_feasible(run.settings.feas_tol)
+        if (
+            is_feasible
+            and best
+            and self._origin
+            and poles.falls_into_pole(self._origin, best.point)
+        ):
+            reason = "the objective improves without limit towards the edge of an atom's domain"
+            return self._finding("unbounded_inaccurate", reason, best)
         if self._stands(run.critical):
             return self._finding("optimal", "the point is feasible and critical", run.critical)
         if self._stands(run.nearly_critical):

@@ -1,0 +1,21 @@
+"""Tells a point that rounding stopped just short of a pole, where the objective has no floor."""
+
+import numpy as np
+
+from dccp_ext.program.point import Point
+
+FRACTIONS = (1e-6, 1e-9, 1e-12)
+# Each thousandfold approach gains a logarithm the same amount, and a root ever less.
+UNDIMINISHED = 0.98
+ROUNDING = 1e-6
+
+
+def falls_into_pole(start: Point, end: Point) -> bool:
+    """Whether the way from ``start`` leaves the domain at ``end``, with the gains not fading."""
+    program, back = end.program, start.x - end.x
+    beyond = Point(program, program.clipped(end.x - FRACTIONS[-1] * back))
+    if beyond.is_inside and beyond.has_signs_of(end):
+        return False
+    earlier, later = -np.diff([Point(program, end.x + each * back).objective for each in FRACTIONS])
+    is_gain = earlier > ROUNDING * abs(start.objective - end.objective) > 0
+    return bool(is_gain and later >= UNDIMINISHED * earlier)
