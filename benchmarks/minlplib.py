@@ -1,0 +1,134 @@
+"""Quality on MINLPLib instances: ``python -m benchmarks.minlplib FILE``.
+
+FILE is JSON that maps names to instances, in the format that docs/benchmarks.md gives.
+"""
+
+import argparse
+import ast
+import json
+import operator
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import dccp_ext as dc
+
+FEASIBLE, AS_GOOD, SECONDS_PER_START = 1e-5, 1e-3, 10
+BINARY: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+FUNCTIONS = ("exp", "log", "sqrt", "abs", "sin", "cos")
+
+
+class Score(NamedTuple):
+    status: str
+    is_feasible: bool
+    is_best: bool
+    seconds: float
+
+
+def _apply(name: str, arg: Any) -> Any:
+    if name not in FUNCTIONS:
+        raise ValueError(f"The function {name} is not one of {', '.join(FUNCTIONS)}.")
+    if not isinstance(arg, cp.Expression):
+        return getattr(np, name)(arg)
+    return getattr(cp.nlp if name in ("sin", "cos") else cp, name)(arg)
+
+
+def _raised(base: Any, exponent: Any) -> Any:
+    """Whole powers take either sign of the base, which most of cvxpy's do not."""
+    if isinstance(exponent, cp.Expression):
+        return cp.exp(exponent * _apply("log", base))
+    if not isinstance(base, cp.Expression):
+        return np.power(base, exponent)
+    if exponent % 1:
+        return cp.power(base, exponent, approx=False)
+    if exponent <= 1:
+        return base if exponent == 1 else 1 / _raised(base, -exponent) if exponent else 1.0
+    if exponent % 2:
+        return base * _raised(base, exponent - 1)
+    return cp.square(base) ** (exponent // 2) if exponent > 2 else cp.square(base)
+
+
+def _read(node: str | ast.expr, x: Any) -> Any:
+    """A formula's expression if ``x`` is a Variable, and its value if ``x`` is an array."""
+    if isinstance(node, str):
+        node = ast.parse(node, mode="eval").body
+    if isinstance(node, ast.BinOp):
+        combine = _raised if isinstance(node.op, ast.Pow) else BINARY[type(node.op)]
+        return combine(_read(node.left, x), _read(node.right, x))
+    if isinstance(node, ast.UnaryOp):
+        inner = _read(node.operand, x)
+        return -inner if isinstance(node.op, ast.USub) else inner
+    if isinstance(node, ast.Call):
+        return _apply(ast.unparse(node.func), _read(node.args[0], x))
+    if isinstance(node, ast.Subscript):
+        return x[ast.literal_eval(node.slice)]
+    return float(ast.literal_eval(node))
+
+
+def _excess(left: Any, relation: str, right: float) -> Any:
+    return right - left if relation == ">=" else left - right
+
+
+def score(instance: dict[str, Any], method: Any, best_of: int, seed: int) -> Score:
+    """Feasibility and value are judged from the point alone, by NumPy."""
+    warnings.simplefilter("ignore")
+    lower, upper = (
+        np.nan_to_num(np.array(instance[side], dtype=float), nan=far)
+        for side, far in (("lower", -np.inf), ("upper", np.inf))
+    )
+    x, sign = cp.Variable(lower.size, bounds=[lower, upper]), -1 + 2 * (instance["sense"] == "min")
+    constraints = []
+    for left, relation, right in instance["constraints"]:
+        excess = _excess(_read(left, x), relation, right)
+        constraints.append(excess == 0 if relation == "==" else excess <= 0)
+    problem = cp.Problem(cp.Minimize(sign * _read(instance["objective"], x)), constraints)
+    result = dc.solve(
+        problem, method, best_of=best_of, seed=seed, time_limit=SECONDS_PER_START * best_of
+    )
+    if x.value is None:
+        return Score(result.status, False, False, result.total_time)
+    is_feasible = True
+    for left, relation, right in instance["constraints"]:
+        excess = _excess(_read(left, x.value), relation, right)
+        size = abs(excess) if relation == "==" else excess
+        is_feasible &= bool(size <= FEASIBLE * max(1, abs(right)))
+    gap = sign * (_read(instance["objective"], x.value) - instance["best"])
+    is_best = is_feasible and bool(gap <= AS_GOOD * max(1, abs(instance["best"])))
+    return Score(result.status, is_feasible, is_best, result.total_time)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--method", default="dc")
+    parser.add_argument("--best-of", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    instances = json.loads(options.file.read_text())
+    solve = partial(score, method=options.method, best_of=options.best_of, seed=options.seed)
+    with ProcessPoolExecutor() as pool:
+        scores = list(pool.map(solve, instances.values()))
+    print(f"instances              {len(scores)}")
+    print(f"best known value       {sum(each.is_best for each in scores)}")
+    print(f"feasible               {sum(each.is_feasible for each in scores)}")
+    lies = sum(each.status == cp.OPTIMAL and not each.is_feasible for each in scores)
+    print(f"optimal but infeasible {lies}")
+    print(f"median time            {median(each.seconds for each in scores):.3f} s")
+    print(f"statuses               {dict(Counter(each.status for each in scores))}")
+
+
+if __name__ == "__main__":
+    main()
