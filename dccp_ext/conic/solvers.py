@@ -34,6 +34,7 @@ PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
 FALLBACK_OPTIONS: dict[str, dict[str, Any]] = {"SCS": {"max_iters": 2500}}
 TIME_LIMIT_OPTIONS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "OSQP": "time_limit"}
 NEGLIGIBLE = 1e-9
+FINEST_ROUGH_GAP, FEWEST_ROUGH_ENTRIES = 1e-6, 1000
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,17 @@ class Solver:
             return able
         order = ["CLARABEL", "ECOS", "SCS"]
         return [name for name in order if name != "ECOS" or not needed & {Cone.PSD, Cone.POW}]
+
+
+def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any]:
+    """Options that trade digits for time; none where that would save little."""
+    if name != "CLARABEL" or gap < FINEST_ROUGH_GAP or program.matrix.nnz < FEWEST_ROUGH_ENTRIES:
+        return {}
+    # The rows and columns come scaled already.
+    return {
+        **{"tol_gap_abs": gap, "tol_gap_rel": gap, "tol_feas": gap},
+        **{"iterative_refinement_enable": False, "equilibrate_enable": False},
+    }
 
 
 def _missing_features(

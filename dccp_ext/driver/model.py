@@ -1,7 +1,10 @@
 """A problem's compiled form, kept between solves, and its link to the user's variables."""
 
+import gc
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -19,11 +22,24 @@ from dccp_ext.program.program import Program
 from dccp_ext.rules import wording
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Lowering makes many objects and no cycles; a full collection would add a third to it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Model:
     """It holds no reference to the problem, which would keep that alive in the cache."""
 
     def __init__(self, problem: cp.Problem) -> None:
-        self.lowered = lower_problem(problem)
+        with _collector_paused():
+            self.lowered = lower_problem(problem)
         self.last_answer: tuple[Array, Array | None] | None = None
         """The point and multipliers of the previous solve."""
         self._compiled: Compiled | None = None

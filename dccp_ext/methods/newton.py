@@ -84,8 +84,14 @@ class Newton:
             trial = model.landing(fraction * step)
             prices = self._prices(model.rows, multipliers)
             noise = ROUNDING * (point.objective_spread + abs(point.objective))
-            if self._is_allowed(trial) and trial.merit(prices) <= point.merit(prices) + noise:
-                self._active |= reaches <= fraction * (1 + 1e-9)
+            is_reached, is_broken = reaches <= fraction * (1 + 1e-9), self._broken(trial)
+            if (is_reached & is_broken[: is_reached.size]).any():
+                # The way back onto curved rows crosses this one, so the step must allow for it.
+                self._active |= is_reached
+                return float(length)
+            is_allowed = trial.is_inside and not is_broken.any() and trial.has_signs_of(point)
+            if is_allowed and trial.merit(prices) <= point.merit(prices) + noise:
+                self._active |= is_reached
                 on_rows = self._multipliers[program.rows]
                 on_rows[model.rows] += fraction * (multipliers - on_rows[model.rows])
                 self._point, self._damping = trial, max(self._damping / 10, LEAST_DAMPING)
@@ -111,8 +117,8 @@ class Newton:
         prices[rows] = np.maximum(prices[rows], 2 * abs(multipliers))
         return prices
 
-    def _is_allowed(self, trial: Point) -> bool:
+    def _broken(self, trial: Point) -> Array:
+        """The enforced conditions that a trial point violates more than the present one."""
         point = self._point
         allowed = np.maximum(point.residuals, point.tolerances(self._run.settings.feas_tol))
-        keeps_enforced = (trial.residuals <= allowed)[~np.isfinite(self._penalties)].all()
-        return bool(trial.is_inside and keeps_enforced and trial.has_signs_of(point))
+        return ~(trial.residuals <= allowed) & ~np.isfinite(self._penalties)

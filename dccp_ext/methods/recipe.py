@@ -26,6 +26,8 @@ FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 LEAST_MOVE = 0.01
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
 LONGEST_PAUSE = 16
+ROUGHEST, ROUGH_SHARE = 1e-4, 0.03
+"""While steps gain much, a subproblem need only be solved to a small share of that gain."""
 
 
 class Recipe(Policy):
@@ -42,6 +44,8 @@ class Recipe(Policy):
         is_blunted = is_cold and program.is_steep and not program.is_convex
         self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
         self._raises = 0
+        self._may_be_rough = run.settings.accelerate and not program.is_convex
+        self._gap = ROUGHEST if is_cold else 0.0
         self._moves, self._balance = (
             np.zeros(start.point.terms.size),
             np.ones(start.point.terms.size),
@@ -68,6 +72,7 @@ class Recipe(Policy):
             balance=self._balance,
             keeps_convex_sides=self._penalties.keeps_convex_sides,
             edge=self._edge,
+            gap=self._gap * self._may_be_rough,
         )
 
     def raise_penalties(self) -> bool:
@@ -140,6 +145,7 @@ class Recipe(Policy):
         if self._needs_calibration:
             penalties.calibrate(previous.point, current, request.penalties, bool(is_short.any()))
         self._needs_calibration, self._raises = False, 0
+        self._gap = min(ROUGHEST, ROUGH_SHARE * abs(gain) / point.objective_spread)
         self._rebalance(previous.point, point)
         if self._held is not None:
             self._held |= self._inequalities_met(point)

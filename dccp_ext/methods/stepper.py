@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Stepper:
             if is_estimating:
                 asked = replace(asked, lipschitz=self._backtracking.at(centre))
             model = Subproblem(self._basis, centre, asked)
-            solution = self._solve(model.conic, distrusted)
+            solution = self._solve(model.conic, distrusted, request.gap)
             if not solution.has_point:
                 if screen is not None and screen.include_all():
                     continue
@@ -77,24 +78,30 @@ class Stepper:
         )
         return Outcome.FAILED
 
-    def _solve(self, program: ConicProgram, distrusted: int) -> ConicSolution:
+    def _solve(self, program: ConicProgram, distrusted: int, gap: float) -> ConicSolution:
         """With each candidate in turn, after the first ``distrusted`` of them."""
-        run, choice = self.run, self.run.settings.solver
+        choice = self.run.settings.solver
         solution = ConicSolution(Outcome.FAILED)
         for self._position, name in list(enumerate(choice.candidates(program)))[distrusted:]:
-            run.check_time()
-            options = solvers.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
-            is_first = self._position == 0
-            options = options | (
-                choice.options if is_first else solvers.FALLBACK_OPTIONS.get(name, {})
-            )
-            began = time.perf_counter()
-            solution = solvers.solve(program, name, options, max(run.settings.seconds_left(), 1e-3))
-            run.solver_seconds += time.perf_counter() - began
-            run.solver_name = name
+            own = choice.options if self._position == 0 else solvers.FALLBACK_OPTIONS.get(name, {})
+            if rough := solvers.rough_options(program, name, gap):
+                solution = self._call(program, name, rough | own)
+                if solution.outcome is Outcome.SOLVED:
+                    break
+            precise = solvers.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+            solution = self._call(program, name, precise | own)
             if solution.outcome is not Outcome.FAILED:
                 break
             self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
+        return solution
+
+    def _call(self, program: ConicProgram, name: str, options: dict[str, Any]) -> ConicSolution:
+        run = self.run
+        run.check_time()
+        began = time.perf_counter()
+        solution = solvers.solve(program, name, options, max(run.settings.seconds_left(), 1e-3))
+        run.solver_seconds += time.perf_counter() - began
+        run.solver_name = name
         return solution
 
     def _is_uphill(self, centre: Point, point: Point, request: Request) -> bool:
