@@ -180,3 +180,10 @@ def test_tied_jobs_part_in_the_order_of_their_weights():
     first, second = np.triu_indices(5, 1)
     problem = cp.Problem(cp.Minimize(weights @ begin), [cp.abs(begin[first] - begin[second]) >= 1])
     assert problem.solve(method="dc") == pytest.approx(np.array([5, 4, 3, 2, 1]) @ np.arange(5))
+
+
+def test_a_re_solve_after_a_zero_parameter_removed_terms():
+    weight, x = cp.Parameter(), cp.Variable(30, bounds=[0, 2], value=np.full(30, 1.5))
+    problem = cp.Problem(cp.Minimize(cp.sum(x + cp.exp(weight * x))), [x**2 >= 1])
+    for weight.value in (0, 1, 0, 2):
+        assert problem.solve(method="dc") == pytest.approx(30 * (1 + np.exp(weight.value)))

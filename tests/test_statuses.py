@@ -248,3 +248,15 @@ def test_a_pole_that_a_factor_cancels_is_not_unbounded():
     assert cp.Problem(cp.Minimize(x - x * cp.log(x))).solve(method="dc") == pytest.approx(
         0, abs=1e-6
     )
+
+
+@pytest.mark.parametrize(("rows", "rank"), [(60, 60), (400, 60), (400, 20)])
+def test_a_norm_of_a_dense_map_keeps_its_value_and_duals(rows, rank):
+    random, x = np.random.default_rng(0), cp.Variable(60)
+    matrix = random.normal(size=(rows, rank)) @ random.normal(size=(rank, 60))
+    misfit = cp.norm(matrix @ x - random.normal(size=rows))
+    budget = cp.norm1(x) <= 0.05
+    problem = cp.Problem(cp.Minimize(misfit), [budget])
+    expected, price = problem.solve(solver="ECOS"), budget.dual_value
+    assert problem.solve(method="dc", warm_start=False) == pytest.approx(expected, rel=1e-7)
+    assert budget.dual_value == pytest.approx(price, rel=1e-4)

@@ -80,8 +80,11 @@ def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any
         return {}
     # The rows and columns come scaled already.
     return {
-        **{"tol_gap_abs": gap, "tol_gap_rel": gap, "tol_feas": gap},
-        **{"iterative_refinement_enable": False, "equilibrate_enable": False},
+        "tol_gap_abs": gap,
+        "tol_gap_rel": gap,
+        "tol_feas": gap,
+        "iterative_refinement_enable": False,
+        "equilibrate_enable": False,
     }
 
 

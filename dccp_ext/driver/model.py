@@ -24,7 +24,7 @@ from dccp_ext.rules import wording
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Lowering makes many objects and no cycles; a full collection would add a third to it."""
+    """Compiling makes many objects and no cycles; a full collection would add a third to it."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -38,10 +38,8 @@ class Model:
     """It holds no reference to the problem, which would keep that alive in the cache."""
 
     def __init__(self, problem: cp.Problem) -> None:
-        with _collector_paused():
-            self.lowered = lower_problem(problem)
-        self.last_answer: tuple[Array, Array | None] | None = None
-        """The point and multipliers of the previous solve."""
+        self.lowered = lower_problem(problem)
+        self._last_answer: tuple[Array, Array | None] | None = None
         self._compiled: Compiled | None = None
         self._key: list[Array] = []
 
@@ -64,10 +62,25 @@ class Model:
             ) from None
         self._key = key
 
+    def remember(self, x: Array | None, multipliers: Array | None) -> None:
+        """Only the outputs' multipliers are kept: other Parameter values may add or drop nodes."""
+        of_outputs = None if multipliers is None else multipliers[self.program.objective :]
+        self._last_answer = None if x is None else (x, of_outputs)
+
+    def warm_start(self) -> tuple[Array, Array | None]:
+        """The variables' values, with the last solve's multipliers if it left them so."""
+        given = self._current_values()
+        if self._last_answer is None or np.isnan(given).all():
+            return given, None
+        last, of_outputs = self._last_answer
+        if not ((given == last) | np.isnan(given)).all():
+            return given, None
+        return last, None if of_outputs is None else np.pad(of_outputs, (self.program.objective, 0))
+
     def values(self, x: Array | None) -> Values:
         return Values(self.lowered.variables, self.lowered.placements, x)
 
-    def current_values(self) -> Array:
+    def _current_values(self) -> Array:
         """The variables' values as a vector; NaN for those that have none."""
         x = np.full(self.program.variable_count, np.nan)
         for key, variable in self.lowered.variables.items():
@@ -126,7 +139,7 @@ _models_lock = threading.Lock()
 def model_of(problem: cp.Problem, enforce_user_bounds: bool = True) -> Model:
     with _models_lock:
         model = _models.get(problem)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _collector_paused():
         if model is None or not model.lowered.tape.is_current():
             model = Model(problem)
         model.refresh(problem, enforce_user_bounds)

@@ -89,13 +89,9 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
 
 
 def _first_start(model: Model, options: Options) -> Start:
-    given, multipliers = model.current_values(), None
+    given, multipliers = model.warm_start()
     if not options.warm_start:
-        given[:] = np.nan
-    elif model.last_answer is not None:
-        last, last_multipliers = model.last_answer
-        if not np.isnan(given).all() and ((given == last) | np.isnan(given)).all():
-            given, multipliers = last, last_multipliers
+        given, multipliers = np.full(given.size, np.nan), None
     return Start(
         np.random.SeedSequence(options.seed), given, model.sample_box(), multipliers=multipliers
     )
@@ -192,7 +188,7 @@ def _report(
     duals = model.duals(best.multipliers) if has_duals else {}  # type: ignore[arg-type]
     primal = {variable.id: point[variable] for variable in point}
     value = cvxpy_internals.store_solution(problem, status, value, primal, duals)
-    model.last_answer = None if best.x is None else (best.x, best.multipliers)
+    model.remember(best.x, best.multipliers)
     result = Result(
         *(status, reason, value, point, best.violation, best.stationarity),
         [problem.constraints[each] for each in violated],

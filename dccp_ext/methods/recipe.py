@@ -26,7 +26,7 @@ FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 LEAST_MOVE = 0.01
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
 LONGEST_PAUSE = 16
-ROUGHEST, ROUGH_SHARE = 1e-4, 0.03
+ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
 """While steps gain much, a subproblem need only be solved to a small share of that gain."""
 
 

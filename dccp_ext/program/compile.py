@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse, joined, row_range
 from dccp_ext.conic.cones import Cone
 from dccp_ext.program.analysis import Analysis, analyse, box_of, sole_variables
+from dccp_ext.program.compression import triangulate_norms
 from dccp_ext.program.graph import Graph, graph_of
 from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
@@ -83,6 +84,7 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     square_parallel_products(graph)
     merge_equal_nodes(graph)
     collect_quadratics(graph)
+    triangulate_norms(graph)
 
     variables = joined(tape.variables)
     matrix, levels = _in_levels(graph, variables)

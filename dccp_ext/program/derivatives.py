@@ -15,22 +15,31 @@ SMALL_JACOBIAN = 30_000
 def jacobian(point: Point, variables: Array) -> Array | Sparse:
     """Every term's derivative in some variables, times their scales; dense if that is cheaper."""
     program, terms = point.program, point.program.matrix
+    if terms.shape[0] * variables.size <= max(SMALL_JACOBIAN, 5 * terms.nnz):
+        return _dense_jacobian(point, variables)
     arities = [np.full(b.columns.stop - b.columns.start, b.arity) for b in program.batches]
     starts = np.cumsum(joined([np.zeros(program.variable_count + 2, dtype=int), *arities]))
     slopes = (point.tangents.term_slopes[: starts[-1]], np.arange(starts[-1]), starts)
     of_args = sp.csr_array(slopes, shape=terms.shape[::-1])
     seeds = (point.scales[variables], (1 + variables, np.arange(variables.size)))
-    shape = (terms.shape[1], variables.size)
-    if terms.shape[0] * variables.size <= max(SMALL_JACOBIAN, 5 * terms.nnz):
-        own = np.zeros(shape)
-        own[seeds[1]] = seeds[0]
-        terms = terms.toarray() if terms.nnz * 10 > terms.shape[0] * terms.shape[1] else terms
-    else:
-        own = sp.csr_array(seeds, shape=shape)
+    own = sp.csr_array(seeds, shape=(terms.shape[1], variables.size))
     result = terms @ own
     for _ in program.levels[1:]:
         result = terms @ (own + of_args @ result)
     return result
+
+
+def _dense_jacobian(point: Point, variables: Array) -> Array:
+    program, slopes = point.program, point.tangents.term_slopes
+    of_terms, of_columns = (np.zeros((count, variables.size)) for count in program.matrix.shape)
+    of_columns[1 + variables, np.arange(variables.size)] = point.scales[variables]
+    for level in program.levels:
+        of_terms[level.terms] = level.fastest @ of_columns[: level.fastest.shape[1]]
+        for batch in level.batches:
+            weights = batch.args(slopes)
+            of_args = of_terms[batch.terms].reshape(*weights.shape, variables.size)
+            of_columns[batch.columns] = np.einsum("ij,ijk->ik", weights, of_args)
+    return of_terms
 
 
 def hessian(point: Point, node_weights: Array, term_jacobian: Sparse) -> Sparse:

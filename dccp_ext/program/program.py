@@ -60,6 +60,13 @@ class Level:
     def transposed(self) -> Sparse:
         return self.matrix.T
 
+    @cached_property
+    def fastest(self) -> Array | Sparse:
+        """The matrix for products with dense matrices: if mostly full, its leading columns."""
+        width = int(self.matrix.indices.max(initial=0)) + 1
+        is_full = self.matrix.nnz * 10 > self.matrix.shape[0] * width
+        return self.matrix[:, :width].toarray() if is_full else self.matrix
+
 
 @dataclass(frozen=True, eq=False)
 class MatrixSplit:

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import special
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, row_max
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.rules.kernels.base import ConvexKernel, Domain, Site, Trend
@@ -16,7 +16,7 @@ class LipschitzKernel(ConvexKernel):
     """Moves about as much as its arguments do, whichever of them the slope picks out."""
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
-        return np.maximum(super().size(args, spread, slope, value), 0.1 * spread.max(axis=1))
+        return np.maximum(super().size(args, spread, slope, value), 0.1 * row_max(spread))
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Max(LipschitzKernel):
     kinked = True
 
     def value(self, args: Array) -> Array:
-        return args.max(axis=1)
+        return row_max(args)
 
     def slope(self, args: Array) -> Array:
         return (np.arange(args.shape[1]) == args.argmax(axis=1)[:, None]).astype(float)
