@@ -34,7 +34,7 @@ deep-test: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=deep $(BIN)/python -m pytest -q -n 2 tests/properties
 
 notebooks: $(VENV)/.dev
-	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.speed

@@ -15,6 +15,7 @@ from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 import dccp_ext as dc
 from dccp_ext.driver import model
+from dccp_ext.methods import screening
 from tests.support import circles
 
 
@@ -187,3 +188,11 @@ def test_a_re_solve_after_a_zero_parameter_removed_terms():
     problem = cp.Problem(cp.Minimize(cp.sum(x + cp.exp(weight * x))), [x**2 >= 1])
     for weight.value in (0, 1, 0, 2):
         assert problem.solve(method="dc") == pytest.approx(30 * (1 + np.exp(weight.value)))
+
+
+def test_a_crowded_packing_is_shaken_and_keeps_its_best_point(monkeypatch):
+    jammed = dc.solve(circles(20), seed=3)
+    monkeypatch.setattr(screening, "CROWD", 4)
+    shaken = dc.solve(circles(20), seed=3)
+    assert shaken.status == "optimal" and shaken.iterations > jammed.iterations
+    assert shaken.value > jammed.value * 1.001

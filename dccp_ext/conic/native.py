@@ -25,8 +25,8 @@ ECOS_OUTCOMES = {
     2: Outcome.UNBOUNDED,
 }
 ECOS_INTERRUPTED = -4
-# Clarabel's supernodal factorisation only pays for the dense blocks of larger cones than this.
-SMALL_SEMIDEFINITE = 100
+# Clarabel would choose its supernodal factorisation too soon: it only pays beyond these sizes.
+SMALL_SEMIDEFINITE, FEW_ENTRIES = 100, 50_000
 
 # ECOS swaps the process's Ctrl-C handler through a global, which two threads would corrupt.
 _ecos_lock = threading.Lock()
@@ -39,7 +39,8 @@ def solve_with_clarabel(
     settings.verbose = False
     settings.max_threads = 1
     settings.time_limit = seconds
-    if program.cones.sizes[Cone.PSD].max(initial=0) <= SMALL_SEMIDEFINITE:
+    has_few_entries = program.matrix.nnz + program.squares.nnz <= FEW_ENTRIES
+    if has_few_entries and program.cones.sizes[Cone.PSD].max(initial=0) <= SMALL_SEMIDEFINITE:
         settings.direct_solve_method = "qdldl"
     for name, value in options.items():
         try:

@@ -101,4 +101,5 @@ def progress_bar(total: int, wanted: bool) -> Any:
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     is_shown = wanted and (in_notebook or on_terminal)
-    return tqdm(total=total, desc="starts", unit="start", leave=False, disable=not is_shown)
+    hidden = {} if is_shown else {"disable": True}  # Left unset, TQDM_DISABLE still applies.
+    return tqdm(total=total, desc="starts", unit="start", leave=False, **hidden)

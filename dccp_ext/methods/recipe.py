@@ -27,7 +27,7 @@ LEAST_MOVE = 0.01
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
 LONGEST_PAUSE = 16
 ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
-"""While steps gain much, a subproblem need only be solved to a small share of that gain."""
+"""A subproblem is solved to this share of the last gain, and of one variable's part in it all."""
 
 
 class Recipe(Policy):
@@ -44,8 +44,9 @@ class Recipe(Policy):
         is_blunted = is_cold and program.is_steep and not program.is_convex
         self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
         self._raises = 0
-        self._may_be_rough = run.settings.accelerate and not program.is_convex
-        self._gap = ROUGHEST if is_cold else 0.0
+        may_be_rough = run.settings.accelerate and not program.is_convex
+        self._widest_gap = may_be_rough * min(ROUGHEST, ROUGH_SHARE / (program.variable_count or 1))
+        self._gap = self._widest_gap if is_cold else 0.0
         self._moves, self._balance = (
             np.zeros(start.point.terms.size),
             np.ones(start.point.terms.size),
@@ -72,7 +73,7 @@ class Recipe(Policy):
             balance=self._balance,
             keeps_convex_sides=self._penalties.keeps_convex_sides,
             edge=self._edge,
-            gap=self._gap * self._may_be_rough,
+            gap=self._gap,
         )
 
     def raise_penalties(self) -> bool:
@@ -145,7 +146,7 @@ class Recipe(Policy):
         if self._needs_calibration:
             penalties.calibrate(previous.point, current, request.penalties, bool(is_short.any()))
         self._needs_calibration, self._raises = False, 0
-        self._gap = min(ROUGHEST, ROUGH_SHARE * abs(gain) / point.objective_spread)
+        self._gap = min(self._widest_gap, ROUGH_SHARE * abs(gain) / point.objective_spread)
         self._rebalance(previous.point, point)
         if self._held is not None:
             self._held |= self._inequalities_met(point)

@@ -47,8 +47,8 @@ def _has_vanishing_slope(point: Point, multipliers: Array) -> bool:
     return False
 
 
-def nudged(point: Point, random: np.random.Generator) -> Point:
+def nudged(point: Point, random: np.random.Generator, size: float = NUDGE) -> Point:
     """A point a little way off, inside the bounds."""
-    program, shift = point.program, NUDGE * point.scales * random.standard_normal(point.x.size)
+    program, shift = point.program, size * point.scales * random.standard_normal(point.x.size)
     is_blocked = (point.x + shift < program.box.lower) | (point.x + shift > program.box.upper)
     return Point(program, program.clipped(point.x + np.where(is_blocked, -shift, shift)))

@@ -11,6 +11,7 @@ from dccp_ext.subproblem.request import ENFORCED, LEFT_OUT
 ROWS_PER_VARIABLE = 2.0
 FEWEST_ROWS = 100
 SUFFICIENT_DECREASE = 0.3
+CROWD = 50
 
 
 def optional_rows(program: Program) -> Array:
@@ -20,6 +21,12 @@ def optional_rows(program: Program) -> Array:
     return np.flatnonzero(
         is_row & ~(conditions.is_convex | conditions.is_equality | conditions.is_domain)
     )
+
+
+def is_crowded(program: Program) -> bool:
+    """Whether very many rows compete for each of many variables, as in packing and layout."""
+    count = program.variable_count
+    return count >= CROWD and optional_rows(program).size >= CROWD * count
 
 
 class Screen:

@@ -22,12 +22,14 @@ from dccp_ext.methods.run import (
     Settings,
     is_clearly_better,
 )
+from dccp_ext.methods.screening import is_crowded
 from dccp_ext.methods.starts import Draw, Start, drawn, restarts, tilt
 from dccp_ext.methods.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
 MOST_NUDGES = 3
+REHEATS, SHAKE = (0.25, 1.0, 0.25), 0.03
 NEARBY = 0.05
 """In a quantity's own spread."""
 
@@ -126,8 +128,21 @@ class Search:
         elif start.is_chosen and _may_beat(point, current.point):
             local = self._iterated(Recipe.cautious(run, Iterate(point)), Iterate(point))
             current = local if local is run.critical else current
+        if start.multipliers is None and is_crowded(run.program):
+            current = self._reheated(current)
         if self._leave_saddles(current):
             self._resumed_from_best()
+
+    def _reheated(self, current: Iterate) -> Iterate:
+        """Crowded rows jam before the point is in order; low penalties let it settle again."""
+        run = self._run
+        for boldness in REHEATS:
+            if run.critical is None:
+                break
+            beside = Iterate(saddles.nudged(run.critical.point, run.random, SHAKE))
+            if beside.point.is_inside:
+                self._iterated(Recipe(run, beside, boldness), beside)
+        return run.critical or current
 
     def _resumed_from_best(self) -> Iterate | None:
         """Goes on from the best feasible point, unless a critical one is as good."""

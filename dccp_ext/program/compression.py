@@ -40,7 +40,7 @@ def _triangular_args(graph: Graph, args: Array) -> Array | None:
         return None
     matrix = np.zeros((args.size, wires.size))
     matrix[rows, columns] = graph.terms.data[entries]
-    factor = np.linalg.qr(matrix, mode="r")
+    factor = np.asarray(np.linalg.qr(matrix, mode="r"))
     factor[abs(factor) <= ROUNDING * np.linalg.norm(matrix, axis=0)] = 0
     rows, columns = np.nonzero(factor)
     shape = (height, graph.terms.shape[1])

@@ -10,11 +10,14 @@ from dccp_ext.rules.table import Refusal
 
 LONGEST_NAME = 120
 MOST_NODES_NAMED = 60
+SPELLINGS = {"PnormApprox(": "pnorm(", "PowerApprox(": "power(", "GeoMeanApprox(": "geo_mean("}
 
 
 def short(thing: Any) -> str:
     """An expression or a constraint on one line."""
     text = " ".join(_name(thing, 3).split())
+    for printed, written in SPELLINGS.items():
+        text = text.replace(printed, written)
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
 
 

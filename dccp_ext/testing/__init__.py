@@ -8,7 +8,10 @@ what the rules say of it with cvxpy's own values near its variables' values, and
 from importlib.util import find_spec
 
 if find_spec("hypothesis") is None:
-    raise ImportError('dccp_ext.testing needs Hypothesis: pip install "dccp_ext[testing]"')
+    raise ImportError(
+        "dccp_ext.testing needs Hypothesis. "
+        "Install the [testing] extra, or run: pip install hypothesis"
+    )
 
 from dccp_ext.testing.inspection import check_curvature, check_split
 from dccp_ext.testing.solving import check_bounds, check_lowering

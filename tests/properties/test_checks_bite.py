@@ -152,5 +152,5 @@ def test_a_check_with_no_point_to_look_at_does_not_pass():
 
 def test_without_hypothesis_the_import_names_the_extra(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r"dccp_ext\[testing\]"):
+    with pytest.raises(ImportError, match=r"\[testing\] extra"):
         importlib.reload(testing)
