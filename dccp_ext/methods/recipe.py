@@ -116,9 +116,9 @@ class Recipe(Policy):
         run, active = self.run, active_conditions(trial.point, trial.multipliers)
         changes = 0 if self._active is None else np.count_nonzero(active != self._active)
         self._active, is_critical = active, run.is_critical(trial)
+        self._newton_wait -= 1
         if self._short(trial, request).any() or active[run.program.row_count :].any():
             return trial
-        self._newton_wait -= 1
         is_unsettled = changes > max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
         if run.program.is_convex if is_critical else self._newton_wait >= 0 or is_unsettled:
             return trial

@@ -41,9 +41,10 @@ class ExpressionLowering:
     def lower(self, root: cp.Expression) -> Value:
         done = self._lowered
         for node, operands in tree.bottom_up(root, self._seen, _operands):
-            if isinstance(node, Leaf):
+            # cvxpy's classes are abstract, which makes isinstance slow.
+            if type(node) not in RULES and isinstance(node, Leaf):
                 done[id(node)] = self._leaf(node)
-            elif isinstance(node, cp.Constraint):
+            elif type(node) not in RULES and isinstance(node, cp.Constraint):
                 self.embedded.append(node)
                 done[id(node)] = None
             else:
@@ -56,6 +57,9 @@ class ExpressionLowering:
 
     def _atom(self, node: Any, operands: Sequence[Any], values: list[Value]) -> Value:
         rule = rule_for(node)
+        kinds = set(map(type, values))
+        if isinstance(rule, Rule) and Signal in kinds and Complex not in kinds and all(node.shape):
+            return rule.lower(node, self.tape, *values)  # The common case, by the shortest way.
         if isinstance(rule, Refusal) and refusal_of(node) is not None:
             raise Refused(node, rule)
         is_fixed = all(isinstance(part, Data) for value in values for part in parts(value))
@@ -82,7 +86,7 @@ class ExpressionLowering:
                 Data(parameter_value(leaf), lambda: parameter_value(leaf)), leaf.is_complex()
             )
         value = leaf.value
-        if np.isnan(value.data if sp.issparse(value) else value).any():
+        if np.count_nonzero(np.isnan(value if isinstance(value, np.ndarray) else value.data)):
             raise ValueError(f"A constant of shape {leaf.shape} holds NaN. Clean the data first.")
         return _split(Data(value), value.dtype.kind == "c")
 
@@ -130,7 +134,7 @@ class ExpressionLowering:
 def _operands(node: Any) -> Sequence[Any]:
     rule = RULES.get(type(node))
     if not isinstance(rule, Rule):
-        return tree.children(node)
+        return () if isinstance(node, Leaf) else tree.children(node)
     return rule.operands(node) if rule.operands else [*node.args, *rule.settings(node)]
 
 

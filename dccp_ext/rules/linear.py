@@ -29,7 +29,7 @@ def on_each_part(rule: Callable[..., Signal]) -> Callable[..., Value]:
 
     @wraps(rule)
     def lower(atom: Any, tape: Tape, *args: Value) -> Value:
-        if not any(isinstance(arg, Complex) for arg in args):
+        if Complex not in map(type, args):
             return rule(atom, tape, *args)
         real = rule(atom, tape, *(parts(arg)[0] for arg in args))
         return Complex(real, rule(atom, tape, *(imag(atom, tape, arg) for arg in args)))

@@ -120,6 +120,11 @@ class Tape:
         self._record(wires.ravel(), _flat(signal.wires, shape), factor, shape)
         return Signal(self, wires, signal.depth)
 
+    def negate(self, signal: Signal) -> Signal:
+        wires = self._new(signal.wires.shape)
+        self._plain_terms.append((wires.ravel(), signal.wires.ravel(), -1.0))
+        return Signal(self, wires, signal.depth)
+
     def sum(self, signal: Signal, weights: Data | None = None) -> Signal:
         """The sum along the last axis, of the signal times any weights."""
         weights = data(1.0) if weights is None else weights
@@ -150,7 +155,7 @@ class Tape:
                 Nodes(kernel, rows.wires, outputs.ravel(), args.depth + 1, self.owner)
             )
         domain = kernel.domain(count)
-        if domain.any() and Domain.NONZERO not in domain:
+        if np.count_nonzero(domain) and Domain.NONZERO not in domain:
             self.require(Cone.NONNEG, -rows[:, domain != Domain.ANY])
         for positions in kernel.semidefinite_arguments(count):
             order = math.isqrt(positions.size)

@@ -31,7 +31,8 @@ def bottom_up(
             seen[id(node)] = node
             operands = operands_of(node)
             stack.append((node, operands))
-            stack.extend((operand, None) for operand in reversed(operands))
+            for operand in reversed(operands):
+                stack.append((operand, None))
 
 
 def tag(root: Any, seen: Seen) -> None:

@@ -68,7 +68,7 @@ class Signal:
         return self + -other
 
     def __neg__(self) -> Signal:
-        return self * -1.0
+        return self.tape.negate(self)
 
     def __mul__(self, factor: Data | Array | float) -> Signal:
         return self.tape.scale(self, factor if isinstance(factor, Data) else data(factor))
