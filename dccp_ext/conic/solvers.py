@@ -34,7 +34,7 @@ PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
 FALLBACK_OPTIONS: dict[str, dict[str, Any]] = {"SCS": {"max_iters": 2500}}
 TIME_LIMIT_OPTIONS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "OSQP": "time_limit"}
 NEGLIGIBLE = 1e-9
-FINEST_ROUGH_GAP, FEWEST_ROUGH_ENTRIES = 1e-6, 1000
+FINEST_ROUGH, FEWEST_ROUGH_ENTRIES = 1e-6, 1000
 
 
 @dataclass(frozen=True)
@@ -76,15 +76,16 @@ class Solver:
 
 def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any]:
     """Options that trade digits for time; none where that would save little."""
-    if name != "CLARABEL" or gap < FINEST_ROUGH_GAP or program.matrix.nnz < FEWEST_ROUGH_ENTRIES:
+    # A residual in a row costs up to its penalty.
+    residual = gap / abs(program.cost).max(initial=1)
+    if name != "CLARABEL" or residual < FINEST_ROUGH or program.matrix.nnz < FEWEST_ROUGH_ENTRIES:
         return {}
-    # The rows and columns come scaled already.
     return {
         "tol_gap_abs": gap,
         "tol_gap_rel": gap,
-        "tol_feas": gap,
+        "tol_feas": residual,
         "iterative_refinement_enable": False,
-        "equilibrate_enable": False,
+        "equilibrate_enable": False,  # The rows and columns come scaled already.
     }
 
 

@@ -120,6 +120,10 @@ class Search:
                 return
         if not run.is_critical(current):
             current = self._iterated(Recipe(run, current, start.boldness), current)
+        if method is not None and run.best is not None and not self._has_answer():
+            # On dependent equalities the multipliers follow the penalties, and keep them high.
+            thawed = Iterate(run.best.point)
+            current = self._iterated(Recipe(run, thawed), thawed)
         if run.program.is_convex or not polish:
             return
         # Low penalties may have led away from a better point; high ones will stay near it.
@@ -147,10 +151,12 @@ class Search:
     def _resumed_from_best(self) -> Iterate | None:
         """Goes on from the best feasible point, unless a critical one is as good."""
         run = self._run
-        has_answer = self._stands(run.critical) or self._stands(run.nearly_critical)
-        if has_answer or run.best is None or not self._has_feasible_point():
+        if self._has_answer() or run.best is None or not self._has_feasible_point():
             return None
         return self._iterated(Recipe.cautious(run, run.best), run.best)
+
+    def _has_answer(self) -> bool:
+        return self._stands(self._run.critical) or self._stands(self._run.nearly_critical)
 
     def _prepared(self, start: Start) -> Point | None:
         run = self._run

@@ -104,3 +104,9 @@ def test_a_bilinear_matrix_inequality_gives_a_stabilising_gain():
     problem, gain = models.output_feedback(dynamics, inputs, outputs)
     assert as_published(problem, "dca_cone").status == "optimal"
     assert np.linalg.eigvals(dynamics + inputs @ gain.value @ outputs).real.max() < 0
+
+
+@pytest.mark.parametrize(("method", "seed"), [("dca_cone", 1), ("dca_cone", 7), ("penalty_ccp", 0)])
+def test_polish_thaws_projectors_that_a_high_penalty_froze(method, seed):
+    result = dc.solve(models.grassmann_packing(6, 3, 1, seed), method)
+    assert (result.status, result.value) == ("optimal", pytest.approx(0.8, abs=1e-5))
