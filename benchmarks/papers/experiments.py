@@ -77,7 +77,7 @@ def circles(full: bool) -> Iterator[Figure]:
 
 def many_circles(full: bool) -> Iterator[Figure]:
     """penalty_ccp on n = 400 circles (quick: 64): tau=0.4/n, mu=1.05, cutting_planes=22n."""
-    count, starts = (400, 3) if full else (64, 1)
+    count, starts = (400, 6) if full else (64, 1)
     coverages, results = _pack(count, starts, tau=0.4 / count, mu=1.05, cutting_planes=22 * count)
     listed = ", ".join(f"{each:.2f}%" for each in coverages)
     yield Figure("coverages", listed, "at best 85.79%" if full else NOT_IN_PAPER)
