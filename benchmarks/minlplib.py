@@ -89,7 +89,8 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int) -> Sco
         np.nan_to_num(np.array(instance[side], dtype=float), nan=far)
         for side, far in (("lower", -np.inf), ("upper", np.inf))
     )
-    x, sign = cp.Variable(lower.size, bounds=[lower, upper]), -1 + 2 * (instance["sense"] == "min")
+    x = cp.Variable(lower.size, bounds=[lower, upper])
+    sign = 1 if instance["sense"] == "min" else -1
     constraints = []
     for left, relation, right in instance["constraints"]:
         excess = _excess(_read(left, x), relation, right)

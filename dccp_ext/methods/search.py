@@ -228,11 +228,10 @@ class Search:
 
     def _concluded(self) -> Finding:
         run, best = self._run, self._run.best
-        is_feasible = best is not None and best.point.is_feasible(run.settings.feas_tol)
         if (
-            is_feasible
-            and best
-            and self._origin
+            best is not None
+            and self._origin is not None
+            and best.point.is_feasible(run.settings.feas_tol)
             and poles.falls_into_pole(self._origin, best.point)
         ):
             reason = "the objective improves without limit towards the edge of an atom's domain"

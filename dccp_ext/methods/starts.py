@@ -143,11 +143,12 @@ def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) 
     """
     noise = random.uniform(0.01, 0.1, x.size)
     direction = x + program.units * noise
-    if start.draw is not Draw.CENTRAL or not program.has_kinks:
+    has_linear_cost = program.facts.is_affine[program.objective]
+    if not (start.draw is Draw.CENTRAL and program.has_kinks and has_linear_cost):
         return direction
     slopes = objective_gradient(Point(program, x))
     is_priced = np.isnan(start.given) & np.isfinite(slopes) & (slopes != 0)
-    if not (is_priced.any() and program.facts.is_affine[program.objective]):
+    if not is_priced.any():
         return direction
     costs = abs(slopes * program.units)[is_priced]
     shares = np.sign(slopes[is_priced]) * np.maximum(costs.min() / costs, 1e-2)
