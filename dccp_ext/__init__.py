@@ -9,12 +9,12 @@ from dccp_ext.driver import solve as _solve_module
 from dccp_ext.driver.result import Result, Step
 from dccp_ext.driver.solve import solve
 from dccp_ext.errors import DCError
-from dccp_ext.rules.acceptance import is_dc
-from dccp_ext.rules.explanation import explain
+from dccp_ext.inspection.acceptance import is_dc
+from dccp_ext.inspection.explanation import explain
+from dccp_ext.inspection.splitting import split
+from dccp_ext.inspection.standard import standard_form
+from dccp_ext.inspection.tags import Curvature, curvature
 from dccp_ext.rules.registration import register_rule
-from dccp_ext.rules.splitting import split
-from dccp_ext.rules.standard import standard_form
-from dccp_ext.rules.tags import Curvature, curvature
 
 __version__ = "0.1.0"
 

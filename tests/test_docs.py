@@ -17,7 +17,10 @@ from tests import atom_table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-LAYERS = ["conic", "atoms", "rules", "program", "subproblem", "methods", "driver", "testing"]
+LAYERS = [
+    *("conic", "atoms", "kernels", "tape", "rules", "inspection", "program", "subproblem"),
+    *("verdict", "iteration", "methods", "search", "driver", "testing"),
+]
 
 
 def _code(page):

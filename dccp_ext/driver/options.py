@@ -16,13 +16,13 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
 from dccp_ext.conic.solvers import Solver
 from dccp_ext.driver.result import Step
-from dccp_ext.methods.dca_cone import DcaCone
-from dccp_ext.methods.multipenalty import Multipenalty
+from dccp_ext.iteration.run import Settings
+from dccp_ext.methods.papers.dca_cone import DcaCone
+from dccp_ext.methods.papers.multipenalty import Multipenalty
+from dccp_ext.methods.papers.penalty_ccp import PenaltyCcp
+from dccp_ext.methods.papers.scp import Scp
 from dccp_ext.methods.parameters import check_choice, check_count, check_flag, check_number
-from dccp_ext.methods.penalty_ccp import PenaltyCcp
-from dccp_ext.methods.run import Settings
-from dccp_ext.methods.scp import Scp
-from dccp_ext.methods.search import Method
+from dccp_ext.search.search import Method
 
 MethodName = Literal["dc", "scp", "penalty_ccp", "dca_cone", "multipenalty"]
 

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from dccp_ext.arrays import Array, Sparse, cross_product, definite_factor, dense
+from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.program.derivatives import hessian, jacobian
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.rules.kernels.implicit import Implicit
 from dccp_ext.subproblem.kkt import backpropagate, pressures
 
 LARGEST_DENSE = 300

@@ -1,6 +1,6 @@
 """When polishing takes over from a paper's method that has not stopped by its own test."""
 
-from dccp_ext.methods.run import Run
+from dccp_ext.iteration.run import Run
 from dccp_ext.program.point import Point
 
 CLOSE = 1e-4

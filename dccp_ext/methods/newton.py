@@ -8,8 +8,8 @@ penalised objective, so a wrong guess costs time and nothing else.
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.iteration.run import Iterate, Run
 from dccp_ext.methods.active_set import ActiveSetModel, TooDense, factor
-from dccp_ext.methods.run import Iterate, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.kkt import backpropagate, certify
 

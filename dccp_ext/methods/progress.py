@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dccp_ext.methods.run import Iterate, Run
+from dccp_ext.iteration.run import Iterate, Run
 
 PATIENCE = 4
 STANDSTILL = 1e-10

@@ -3,14 +3,14 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.iteration.policy import Policy
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.kernels.indefinite import Product
 from dccp_ext.methods.active_set import active_conditions, has_curvature_model
 from dccp_ext.methods.newton import Newton
-from dccp_ext.methods.policy import Policy
 from dccp_ext.methods.progress import Progress
 from dccp_ext.methods.row_penalties import RowPenalties
-from dccp_ext.methods.run import Iterate, Run
 from dccp_ext.program.point import SHARPEST_EDGE, Point
-from dccp_ext.rules.kernels.indefinite import Product
 from dccp_ext.subproblem.request import ENFORCED, Request
 
 GROWTH, STALLED_GROWTH = 2.0, 10.0

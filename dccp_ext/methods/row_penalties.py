@@ -7,7 +7,7 @@ either changes nothing.
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.methods.run import Iterate
+from dccp_ext.iteration.run import Iterate
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.kkt import pressures
 

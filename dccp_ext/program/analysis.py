@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.kernels.base import Trend
 from dccp_ext.program.graph import selected
 from dccp_ext.program.program import Batch, Box, Level, TermFacts
-from dccp_ext.rules.kernels.base import Trend
 
 
 def sole_variables(matrix: Sparse, variable_count: int) -> tuple[Array, Array]:

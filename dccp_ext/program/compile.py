@@ -22,8 +22,8 @@ from dccp_ext.program.simplify import (
     square_parallel_products,
 )
 from dccp_ext.program.units import infer_units
-from dccp_ext.rules.tape import Requirement, Role
-from dccp_ext.rules.values import ONE_WIRE
+from dccp_ext.tape.tape import Requirement, Role
+from dccp_ext.tape.values import ONE_WIRE
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, entries_of
+from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.graph import Graph, chosen
-from dccp_ext.rules.kernels.vector import Norm2
-from dccp_ext.rules.tape import Nodes
+from dccp_ext.tape.tape import Nodes
 
 FEWEST_ENTRIES = 1000
 ROUNDING = 1e-14

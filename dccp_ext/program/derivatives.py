@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, cross_product, joined
+from dccp_ext.kernels.base import Domain
 from dccp_ext.program.point import SHARPEST_EDGE, Point
 from dccp_ext.program.program import Batch
-from dccp_ext.rules.kernels.base import Domain
 
 DIFFERENCE_STEP = 1e-5
 SMALL_JACOBIAN = 30_000

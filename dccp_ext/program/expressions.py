@@ -15,8 +15,8 @@ from dccp_ext.program.layout import ABSENT, Placement
 from dccp_ext.rules import tree, wording
 from dccp_ext.rules.spectral import as_real
 from dccp_ext.rules.table import RULES, Refusal, Rule, refusal_of, rule_for
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
 
 
 class Refused(Exception):

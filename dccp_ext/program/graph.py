@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, with_entries
-from dccp_ext.rules.kernels.base import Kernel
-from dccp_ext.rules.tape import Nodes, Tape
-from dccp_ext.rules.values import ONE_WIRE
+from dccp_ext.kernels.base import Kernel
+from dccp_ext.tape.tape import Nodes, Tape
+from dccp_ext.tape.values import ONE_WIRE
 
 CANCELLED = 1e-13
 """A term this small beside what went into it is rounding; scaled up, it would constrain."""

@@ -21,8 +21,8 @@ from dccp_ext.rules import wording
 from dccp_ext.rules.products import dot
 from dccp_ext.rules.spectral import as_real, symmetric_part
 from dccp_ext.rules.table import CONSTRAINTS, Relation, refusal_of
-from dccp_ext.rules.tape import MatrixProducts, Requirement, Role, Tape
-from dccp_ext.rules.values import Complex, Data, Signal, parts, side_by_side, stacked, together
+from dccp_ext.tape.tape import MatrixProducts, Requirement, Role, Tape
+from dccp_ext.tape.values import Complex, Data, Signal, parts, side_by_side, stacked, together
 
 
 @dataclass(frozen=True)

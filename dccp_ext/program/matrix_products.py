@@ -21,7 +21,7 @@ from cvxpy.atoms.affine.vstack import Vstack
 from dccp_ext.arrays import Array, Sparse
 from dccp_ext.program.expressions import ExpressionLowering
 from dccp_ext.program.program import MatrixSplit
-from dccp_ext.rules.values import Signal, parts
+from dccp_ext.tape.values import Signal, parts
 
 DEEPEST = 50
 """Below this, a sum is left to be bounded entry by entry."""

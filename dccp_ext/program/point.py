@@ -7,9 +7,9 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined, row_max
 from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
+from dccp_ext.kernels.base import Domain
+from dccp_ext.kernels.vector import Max
 from dccp_ext.program.program import Program
-from dccp_ext.rules.kernels.base import Domain
-from dccp_ext.rules.kernels.vector import Max
 
 SHARPEST_EDGE = 1e-12
 """How near to an infinite slope a tangent may be taken, in spreads of its argument."""

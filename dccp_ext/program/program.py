@@ -11,9 +11,9 @@ import numpy as np
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, with_entries
 from dccp_ext.conic.cones import Cone
-from dccp_ext.rules.kernels.base import Domain, Kernel
-from dccp_ext.rules.kernels.indefinite import Smooth
-from dccp_ext.rules.tape import Role
+from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.kernels.indefinite import Smooth
+from dccp_ext.tape.tape import Role
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined
+from dccp_ext.kernels.indefinite import Product
+from dccp_ext.kernels.scalar import Square
 from dccp_ext.program.graph import Graph, selected
 from dccp_ext.rules.factoring import dense_squares
-from dccp_ext.rules.kernels.indefinite import Product
-from dccp_ext.rules.kernels.scalar import Square
-from dccp_ext.rules.tape import Nodes
-from dccp_ext.rules.values import ONE_WIRE
+from dccp_ext.tape.tape import Nodes
+from dccp_ext.tape.values import ONE_WIRE
 
 MOST_BLOCKS = 2000
 LARGEST_BLOCK = 600

@@ -4,11 +4,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, entries_of, joined
+from dccp_ext.kernels.indefinite import Product
+from dccp_ext.kernels.scalar import Square
 from dccp_ext.program.graph import Graph, chosen, one_per_row
-from dccp_ext.rules.kernels.indefinite import Product
-from dccp_ext.rules.kernels.scalar import Square
-from dccp_ext.rules.tape import Nodes
-from dccp_ext.rules.values import ONE_WIRE
+from dccp_ext.tape.tape import Nodes
+from dccp_ext.tape.values import ONE_WIRE
 
 PARALLEL = 1e-14
 

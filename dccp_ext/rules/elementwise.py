@@ -8,13 +8,13 @@ from scipy import special
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone
-from dccp_ext.rules.kernels import scalar
-from dccp_ext.rules.kernels.base import Kernel
-from dccp_ext.rules.kernels.indefinite import BoundedElementwise, SmoothElementwise
-from dccp_ext.rules.kernels.vector import LogSumExp, Max, Norm2
+from dccp_ext.kernels import scalar
+from dccp_ext.kernels.base import Kernel
+from dccp_ext.kernels.indefinite import BoundedElementwise, SmoothElementwise
+from dccp_ext.kernels.vector import LogSumExp, Max, Norm2
 from dccp_ext.rules.products import reciprocal, times
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Complex, Data, Real, Signal, Value, data, parts, stacked
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import Complex, Data, Real, Signal, Value, data, parts, stacked
 
 Lower = Callable[..., Value]
 

@@ -6,9 +6,9 @@ from typing import Any
 import cvxpy as cp
 
 from dccp_ext import cvxpy_internals
-from dccp_ext.rules.kernels.implicit import Implicit
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Data, Signal, data, side_by_side
+from dccp_ext.kernels.implicit import Implicit
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import Data, Signal, data, side_by_side
 
 
 def _through_epigraph(

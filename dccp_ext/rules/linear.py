@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import (
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import (
     Complex,
     Data,
     Real,

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array
+from dccp_ext.kernels.indefinite import Product, Reciprocal
+from dccp_ext.kernels.scalar import Square
 from dccp_ext.rules import linear
 from dccp_ext.rules.factoring import signed_squares
-from dccp_ext.rules.kernels.indefinite import Product, Reciprocal
-from dccp_ext.rules.kernels.scalar import Square
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import (
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import (
     Complex,
     Data,
     Real,

@@ -8,14 +8,14 @@ import numpy as np
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import dense
 from dccp_ext.conic.cones import Cone
+from dccp_ext.kernels import vector
+from dccp_ext.kernels.indefinite import SmoothOfArray
+from dccp_ext.kernels.scalar import Square
 from dccp_ext.rules.elementwise import absolute
-from dccp_ext.rules.kernels import vector
-from dccp_ext.rules.kernels.indefinite import SmoothOfArray
-from dccp_ext.rules.kernels.scalar import Square
 from dccp_ext.rules.linear import along_axis, in_lines, scan
 from dccp_ext.rules.products import reciprocal
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Complex, Data, Real, Signal, Value, parts, side_by_side
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import Complex, Data, Real, Signal, Value, parts, side_by_side
 
 
 def _coordinates(atom: Any, tape: Tape, arg: Value) -> Signal:

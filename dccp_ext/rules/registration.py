@@ -8,8 +8,8 @@ from cvxpy.atoms.atom import Atom
 
 from dccp_ext.arrays import Array
 from dccp_ext.atoms.smooth import checked_lipschitz
+from dccp_ext.kernels.indefinite import SmoothElementwise
 from dccp_ext.rules import tree
-from dccp_ext.rules.kernels.indefinite import SmoothElementwise
 from dccp_ext.rules.table import RULES, Refusal, Rule, defined_as, smooth_elementwise
 
 _BUILT_IN = frozenset(kind for kind, rule in RULES.items() if isinstance(rule, Rule))

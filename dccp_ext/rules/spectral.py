@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from dccp_ext.conic.cones import Cone
+from dccp_ext.kernels import matrix
+from dccp_ext.kernels.base import Kernel
 from dccp_ext.rules import linear
-from dccp_ext.rules.kernels import matrix
-from dccp_ext.rules.kernels.base import Kernel
 from dccp_ext.rules.products import reciprocal, times
-from dccp_ext.rules.tape import Tape
-from dccp_ext.rules.values import Complex, Signal, Value, parts, side_by_side, together
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import Complex, Signal, Value, parts, side_by_side, together
 
 
 def as_real(tape: Tape, value: Value, doubled: bool = False) -> Signal:

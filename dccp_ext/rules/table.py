@@ -40,6 +40,8 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 from dccp_ext.atoms import penalties
 from dccp_ext.atoms.known_convex import KnownConvex
 from dccp_ext.atoms.smooth import SmoothFunction
+from dccp_ext.kernels import scalar, vector
+from dccp_ext.kernels.indefinite import SmoothElementwise
 from dccp_ext.rules import (
     complex_parts,
     definitions,
@@ -54,8 +56,6 @@ from dccp_ext.rules import (
     splits,
 )
 from dccp_ext.rules.elementwise import Lower, of_kernel
-from dccp_ext.rules.kernels import scalar, vector
-from dccp_ext.rules.kernels.indefinite import SmoothElementwise
 
 
 @dataclass(frozen=True)

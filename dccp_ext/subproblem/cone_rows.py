@@ -5,8 +5,8 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions, triangle
 from dccp_ext.conic.form import Form, columns
+from dccp_ext.kernels.bounds import Bounds
 from dccp_ext.program.program import ConeBatch, MatrixSplit
-from dccp_ext.rules.kernels.bounds import Bounds
 
 
 def require_cones(

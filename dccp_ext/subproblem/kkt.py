@@ -9,8 +9,8 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone, eigenvalues
+from dccp_ext.kernels.base import Domain
 from dccp_ext.program.point import Point
-from dccp_ext.rules.kernels.base import Domain
 from dccp_ext.subproblem.model import Subproblem, Weights
 
 AT_BOUND = 1e-8

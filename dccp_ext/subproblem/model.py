@@ -10,10 +10,10 @@ from dccp_ext.conic.builder import Builder
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicSolution
 from dccp_ext.conic.form import Form
+from dccp_ext.kernels.base import Site
+from dccp_ext.kernels.bounds import Bounds
 from dccp_ext.program.point import SHARPEST_EDGE, Point, Tangents
 from dccp_ext.program.program import Batch, ConeBatch
-from dccp_ext.rules.kernels.base import Site
-from dccp_ext.rules.kernels.bounds import Bounds
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.cone_rows import require_cones
 from dccp_ext.subproblem.request import ENFORCED, Request

@@ -4,10 +4,10 @@ import cvxpy as cp
 import numpy as np
 
 from dccp_ext.errors import DCError
-from dccp_ext.rules.acceptance import require_dc
-from dccp_ext.rules.splitting import Splitter, split
-from dccp_ext.rules.standard import standard_form
-from dccp_ext.rules.tags import Curvature, curvature
+from dccp_ext.inspection.acceptance import require_dc
+from dccp_ext.inspection.splitting import Splitter, split
+from dccp_ext.inspection.standard import standard_form
+from dccp_ext.inspection.tags import Curvature, curvature
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
 
 

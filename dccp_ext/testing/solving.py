@@ -9,10 +9,10 @@ from dccp_ext.program.compile import compile_program
 from dccp_ext.program.lowering import LoweredProblem, lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, Program
-from dccp_ext.rules.tape import Role
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.tape.tape import Role
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
 
 PROBES = 24

@@ -10,10 +10,11 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from dccp_ext import testing
-from dccp_ext.rules import splits, tags
+from dccp_ext.inspection import tags
+from dccp_ext.kernels import indefinite, scalar, vector
+from dccp_ext.kernels.base import Site
+from dccp_ext.rules import splits
 from dccp_ext.rules.elementwise import SIN
-from dccp_ext.rules.kernels import indefinite, scalar, vector
-from dccp_ext.rules.kernels.base import Site
 from dccp_ext.rules.table import RULES, smooth_elementwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*backend")

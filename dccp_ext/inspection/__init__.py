@@ -1,0 +1,1 @@
+"""What users ask of the rules: curvature, splits, the standard form and explanations."""

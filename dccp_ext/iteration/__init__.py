@@ -1,0 +1,1 @@
+"""The loop of convex steps, and the state of a run."""

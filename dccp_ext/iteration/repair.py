@@ -1,0 +1,91 @@
+"""Moves a start into the atoms' domains and onto the convex constraints, or shows there is none."""
+
+import numpy as np
+
+from dccp_ext.conic.data import Outcome
+from dccp_ext.iteration.run import Halt, Iterate
+from dccp_ext.iteration.stepper import Stepper
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.request import ENFORCED, LEFT_OUT, Request
+
+MARGIN = 0.05
+MARGIN_PRICE = 1e3
+MOST_REPAIRS = 12
+WEAK_PULL = 0.2
+
+
+def _nearest(
+    stepper: Stepper, point: Point, request: Request, pull: float = 1.0
+) -> Iterate | Outcome:
+    """The integer solvers take no quadratic term, so with integers any point will do."""
+    proximal = 0.0 if point.program.integers.size else pull / point.scales**2
+    direction = np.zeros(point.x.size)
+    return stepper.step(
+        point, Request(request.penalties, proximal, margins=request.margins, direction=direction)
+    )
+
+
+def meets_convex_conditions(point: Point, feas_tol: float) -> bool:
+    convex = point.program.conditions.is_convex
+    return bool((point.residuals <= point.tolerances(feas_tol))[convex].all())
+
+
+def projected(stepper: Stepper, point: Point) -> Point:
+    """The nearest point that meets the convex conditions. Halts if there is provably none."""
+    program, run = point.program, stepper.run
+    if point.is_finite and meets_convex_conditions(point, run.settings.feas_tol):
+        return point
+    convex = program.conditions.is_convex
+    nearest = _nearest(stepper, point, Request(np.where(convex, ENFORCED, LEFT_OUT)))
+    if isinstance(nearest, Iterate):
+        return nearest.point
+    if nearest is Outcome.INFEASIBLE:
+        # A solver can call a set with no interior empty, so see how near it is possible to get.
+        prices = np.where(program.conditions.is_domain, ENFORCED, 1 / point.condition_spreads)
+        closest = _nearest(stepper, point, Request(np.where(convex, prices, LEFT_OUT)), pull=0.0)
+        if isinstance(closest, Iterate):
+            if meets_convex_conditions(closest.point, run.settings.feas_tol):
+                return closest.point
+            run.consider(Iterate(closest.point))
+        raise Halt("infeasible", "the convex constraints alone have no common point")
+    return point
+
+
+def extreme_point(stepper: Stepper, point: Point) -> Point:
+    """As far in a random direction as the convex conditions allow, within reason."""
+    direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
+    convex = np.where(point.program.conditions.is_convex, ENFORCED, LEFT_OUT)
+    proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
+    moved = stepper.step(point, Request(convex, proximal, direction=direction))
+    return moved.point if isinstance(moved, Iterate) else point
+
+
+def is_in_domain(point: Point, feas_tol: float) -> bool:
+    outside = point.program.conditions.is_domain & (point.residuals > feas_tol)
+    return point.is_finite and not outside.any()
+
+
+def inside_domain(stepper: Stepper, point: Point) -> Point | None:
+    """The point itself if it is in every domain, one nearby that is, or None."""
+    program, run = point.program, stepper.run
+    conditions = program.conditions
+    is_limit = conditions.is_domain & ~conditions.is_equality
+    for attempt in range(MOST_REPAIRS):
+        if is_in_domain(point, run.settings.feas_tol):
+            return point
+        if attempt or not (is_limit & (point.residuals >= 0)).any():
+            # No domain row describes a zero denominator or an overflow.
+            shaken = point.x + MARGIN * point.scales * run.random.standard_normal(point.x.size)
+            point = Point(program, program.clipped(shaken * 0.5 ** max(attempt - 3, 0)))
+            if is_in_domain(point, run.settings.feas_tol):
+                return point
+        # Beyond the first atom that is undefined, values are stand-ins.
+        deepest = conditions.depth[is_limit & (point.residuals >= 0)].min(initial=2**30)
+        pushed = is_limit & (conditions.is_convex | (conditions.depth <= deepest))
+        penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
+        penalties[pushed] = MARGIN_PRICE / point.condition_spreads[pushed]
+        margins = np.where(pushed, MARGIN * 0.3**attempt * point.condition_spreads, 0)
+        moved = _nearest(stepper, point, Request(penalties, margins=margins))
+        point = moved.point if isinstance(moved, Iterate) else projected(stepper, point)
+    projected(stepper, point)
+    return None

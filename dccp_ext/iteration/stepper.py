@@ -1,0 +1,131 @@
+"""One convex step: build the subproblem, solve it, and land inside the domain."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic import solvers
+from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.iteration.lipschitz import Backtracking
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.screening import Screen
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.basis import Basis
+from dccp_ext.subproblem.kkt import certify_step
+from dccp_ext.subproblem.model import Subproblem
+from dccp_ext.subproblem.request import ENFORCED, Request
+
+MOST_ATTEMPTS = 60
+SNAP = 1e-9
+UPHILL = 1e-4
+# An interior-point solution is only as accurate as the square root of its gap, so within this
+# factor of the tolerance the solver is asked for more digits.
+NEARLY_DONE = 30.0
+OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
+OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
+
+
+class Stepper:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.failure = ""
+        """What the solver last said when it failed."""
+        self._basis = Basis.of(run.program)
+        self._backtracking = Backtracking()
+        self._wants_precision, self._position = run.program.is_convex, 0
+
+    def step(
+        self, centre: Point, request: Request, screen: Screen | None = None
+    ) -> Iterate | Outcome:
+        """With a ``screen``, far-off rows are left out until a step runs into them."""
+        is_estimating = not request.lipschitz
+        if screen is not None:
+            screen.begin(centre, request.penalties)
+        distrusted = 0
+        for _ in range(MOST_ATTEMPTS):
+            self.run.check_time()
+            asked = request if screen is None else replace(request, penalties=screen.penalties())
+            if is_estimating:
+                asked = replace(asked, lipschitz=self._backtracking.at(centre))
+            model = Subproblem(self._basis, centre, asked)
+            solution = self._solve(model.conic, distrusted, request.gap)
+            if not solution.has_point:
+                if screen is not None and screen.include_all():
+                    continue
+                return solution.outcome
+            point = self._landed(centre, centre.x + model.step(solution))
+            if is_estimating and not self._backtracking.holds(centre, point):
+                continue
+            if solution.outcome is Outcome.INACCURATE and self._is_uphill(centre, point, asked):
+                self.failure = f"{self.run.solver_name} returned an inaccurate point that is worse"
+                distrusted = self._position + 1
+                continue
+            if screen is not None and not screen.accepts(point):
+                continue
+            certificate = certify_step(point, model, model.weights(solution))
+            if screen is not None:
+                screen.remember(certificate.multipliers)
+            stationarity = certificate.stationarity if point.is_finite else np.inf
+            if (point.x != centre.x)[point.program.integers].any() and not point.program.is_convex:
+                stationarity = np.inf
+            self._wants_precision = 1 < stationarity / self.run.settings.tol < NEARLY_DONE
+            return Iterate(point, certificate.multipliers, stationarity, model.slacks(solution))
+        self.failure = (
+            "no Lipschitz constant was large enough; check the gradient given to smooth()"
+        )
+        return Outcome.FAILED
+
+    def _solve(self, program: ConicProgram, distrusted: int, gap: float) -> ConicSolution:
+        """With each candidate in turn, after the first ``distrusted`` of them."""
+        choice = self.run.settings.solver
+        solution = ConicSolution(Outcome.FAILED)
+        for self._position, name in list(enumerate(choice.candidates(program)))[distrusted:]:
+            own = choice.options if self._position == 0 else solvers.FALLBACK_OPTIONS.get(name, {})
+            if rough := solvers.rough_options(program, name, gap):
+                solution = self._call(program, name, rough | own)
+                if solution.outcome is Outcome.SOLVED:
+                    break
+            precise = solvers.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+            solution = self._call(program, name, precise | own)
+            if solution.outcome is not Outcome.FAILED:
+                break
+            self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
+        return solution
+
+    def _call(self, program: ConicProgram, name: str, options: dict[str, Any]) -> ConicSolution:
+        run = self.run
+        run.check_time()
+        began = time.perf_counter()
+        solution = solvers.solve(program, name, options, max(run.settings.seconds_left(), 1e-3))
+        run.solver_seconds += time.perf_counter() - began
+        run.solver_name = name
+        return solution
+
+    def _is_uphill(self, centre: Point, point: Point, request: Request) -> bool:
+        """Staying put was allowed, so an accurate solver could not have done worse than that."""
+        could_stay = (centre.residuals <= centre.tolerances(self.run.settings.feas_tol))[
+            request.penalties == ENFORCED
+        ].all()
+        rise = point.merit(request.penalties) - centre.merit(request.penalties)
+        return bool(
+            could_stay and request.direction is None and rise > UPHILL * centre.objective_spread
+        )
+
+    def _landed(self, centre: Point, x: Array) -> Point:
+        program = self.run.program
+        x = program.clipped(x)
+        if program.is_steep:
+            # Beside an infinite slope, a solver's rounding would show in the objective.
+            for edge in (program.box.lower, program.box.upper, program.clipped(np.zeros(x.size))):
+                x = np.where(abs(x - edge) <= SNAP * centre.scales, edge, x)
+        point = Point(program, x)
+        if point.is_inside or not centre.is_inside:
+            return point
+        for fraction in OFF_AN_EDGE if point.is_finite else OFF_A_POLE:
+            nearer = Point(program, program.clipped(centre.x + fraction * (x - centre.x)))
+            if nearer.is_inside:
+                return nearer
+        return point

@@ -1,0 +1,201 @@
+"""What every kernel provides, and the bounds that all convex kernels share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+from typing import ClassVar
+
+import cvxpy as cp
+import numpy as np
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.arrays import Array
+from dccp_ext.conic.builder import Builder
+from dccp_ext.conic.data import Template
+from dccp_ext.conic.form import Form, columns
+from dccp_ext.kernels.bounds import Bounds
+
+
+class Trend(IntEnum):
+    """How a convex kernel responds to one of its arguments."""
+
+    RISING = 1
+    FALLING = -1
+    WITH_SIZE = 2
+    """Rising in the argument's absolute value."""
+    MIXED = 0
+
+
+class Domain(IntEnum):
+    """Where one argument of a kernel may lie."""
+
+    ANY = 0
+    NONNEG = 1
+    STEEP = 2
+    """Nonnegative, with an infinite slope at zero."""
+    POSITIVE = 3
+    NONZERO = 4
+
+
+@dataclass(frozen=True)
+class Site:
+    """Some nodes of one kernel at the current point; a row for each node."""
+
+    bounds: Bounds
+    terms: Array
+    """The arguments' numbers among the program's terms."""
+    trends: Array
+    """As the kernel's, sharpened by known signs; an affine argument counts as rising."""
+    value: Array
+    size: Array
+    """How much the value moves when the variables move by their own size."""
+    slope: Array
+    gap: Array
+    """The tangent minus the value here: nonzero where it had to be taken a little way off."""
+    lipschitz: Array | None
+    """The slope's Lipschitz constant, where the method chooses it."""
+
+    @property
+    def builder(self) -> Builder:
+        return self.bounds.builder
+
+    @property
+    def args(self) -> Array:
+        return self.bounds.values[self.terms]
+
+    @property
+    def spread(self) -> Array:
+        return self.bounds.spreads[self.terms]
+
+    def tangent(self, sign: float) -> Form:
+        """An upper bound on ``sign`` times the tangent's change."""
+        return self.bounds.above(self.terms, sign * self.slope).sum() + sign * self.gap
+
+    def worst_arguments(self) -> Form:
+        """Arguments at which a convex kernel is no smaller than at the true ones."""
+        direction = np.where(self.trends == Trend.FALLING, -1.0, 1.0)
+        args = self.args
+        worst = self.bounds.above(self.terms, direction) * direction + args
+        by_size = self.trends == Trend.WITH_SIZE
+        if by_size.any():
+            terms, now = self.terms[by_size], args[by_size]
+            size = self.builder.fresh(self.bounds.spreads[terms]) + abs(now)
+            self.builder.nonneg(size - worst[by_size])
+            self.builder.nonneg(size - self.bounds.above(terms, -1.0) + now)
+            worst = worst.replaced(by_size, size)
+        return worst
+
+
+class Kernel(ABC):
+    """A function of k numbers, evaluated on many rows at once. Equal kernels are batched."""
+
+    convex: ClassVar[bool] = False
+    kinked: ClassVar[bool] = False
+    lowest: ClassVar[float] = -np.inf
+    highest: ClassVar[float] = np.inf
+
+    @abstractmethod
+    def value(self, args: Array) -> Array:
+        """One number for each row of arguments in the domain."""
+
+    @abstractmethod
+    def slope(self, args: Array) -> Array:
+        """The gradient, or a subgradient, for each row."""
+
+    @abstractmethod
+    def bound(self, site: Site, sign: float) -> Form:
+        """A convex upper bound on ``sign`` times the change in value, zero at the point."""
+
+    def domain(self, count: int) -> Array:
+        """The `Domain` of each argument."""
+        return np.zeros(count, dtype=int)
+
+    def semidefinite_arguments(self, count: int) -> list[Array]:
+        """The positions of the arguments that form matrices confined to the semidefinite cone."""
+        return []
+
+    def trends(self, count: int) -> Array:
+        """The `Trend` of each argument."""
+        return np.full(count, Trend.MIXED)
+
+    def anchor(self, args: Array, spread: Array, edge: float) -> Array:
+        """Where to take the tangent: ``edge`` spreads inside wherever the slope is infinite."""
+        domain = self.domain(args.shape[1])
+        if not domain.any():
+            return args
+        lowest = np.select([domain == Domain.NONNEG, domain == Domain.STEEP], [0, edge], -np.inf)
+        outside = ((domain == Domain.POSITIVE) & (args <= 0)) | (
+            (domain == Domain.NONZERO) & (args == 0)
+        )
+        return np.where(outside, spread, np.maximum(args, lowest * spread))
+
+    def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
+        """Roughly how much the value moves when the arguments move by their spread."""
+        return np.sqrt(np.square(slope * spread).sum(axis=1))
+
+    def degrees(self, count: int) -> Array | None:
+        """The powers of the arguments' units in the value's; None if they must be pure numbers."""
+        return np.full(count, 1 / count)
+
+    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Limits on the value, given limits on the arguments."""
+        return np.full(len(lower), self.lowest), np.full(len(lower), self.highest)
+
+
+class ConvexKernel(Kernel):
+    """Kept as it is from above, and replaced by its tangent from below."""
+
+    convex = True
+    trend: ClassVar[Trend] = Trend.MIXED
+
+    def trends(self, count: int) -> Array:
+        return np.full(count, self.trend)
+
+    def bound(self, site: Site, sign: float) -> Form:
+        return self.kept(site) if sign > 0 else site.tangent(sign)
+
+    def kept(self, site: Site) -> Form:
+        change = site.builder.fresh(site.size)
+        worst, mixed = site.worst_arguments(), site.trends == Trend.MIXED
+        if not mixed.any():
+            self.epigraph(site, worst, change + site.value)
+            return change
+        # On an interval, a function convex in one argument is largest at one of the ends.
+        terms = site.terms[mixed]
+        for sign in (1.0, -1.0):
+            end = site.builder.fresh(site.bounds.spreads[terms])
+            site.builder.nonneg(end * sign - site.bounds.above(terms, sign))
+            self.epigraph(site, worst.replaced(mixed, end + site.args[mixed]), change + site.value)
+        return change
+
+    def epigraph(self, site: Site, args: Form, level: Form) -> None:
+        """Require ``value(args) <= level``; by default, as cvxpy canonicalises `expression`."""
+        count = args.shape[1]
+        inputs = columns(args, level)
+        degrees = self.degrees(count)
+        if degrees is not None and np.isclose(degrees.sum(), 1):
+            inputs = inputs / (abs(site.args) + site.spread).max(axis=1, keepdims=True)
+        site.builder.embed(epigraph_template(self, count), inputs)
+
+    def expression(self, args: cp.Expression) -> cp.Expression:
+        """The kernel as cvxpy writes it, for kernels with no `epigraph` of their own."""
+        raise NotImplementedError(f"{type(self).__name__} needs `epigraph` or `expression`.")
+
+    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        least, most = super().interval(lower, upper)
+        trends = self.trends(lower.shape[1])
+        if (trends == Trend.MIXED).any():
+            return least, most
+        lower = np.where(self.domain(trends.size) != Domain.ANY, np.maximum(lower, 0), lower)
+        cases = [trends == Trend.RISING, trends == Trend.FALLING]
+        best = np.select(cases, [lower, upper], np.clip(0, lower, upper))
+        worst = np.select(cases, [upper, lower], np.maximum(-lower, upper))
+        return np.fmax(least, self.value(best)), np.fmin(most, self.value(worst))
+
+
+@lru_cache(maxsize=256)
+def epigraph_template(kernel: ConvexKernel, count: int) -> Template:
+    return cvxpy_internals.compile_template(
+        count + 1, lambda inputs: [kernel.expression(inputs[:count]) <= inputs[count]]
+    )

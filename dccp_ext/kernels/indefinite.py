@@ -1,0 +1,137 @@
+"""Kernels that are neither convex nor concave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.form import Form, columns
+from dccp_ext.kernels.base import Domain, Kernel, Site
+
+# One step may shrink a denominator to this fraction of itself, and no further.
+NEAREST_TO_POLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Product(Kernel):
+    """``a b``: its tangent plus ``da db``, and ``+-da db <= (s da +- db / s)^2 / 4`` for any s."""
+
+    def value(self, args: Array) -> Array:
+        return args[:, 0] * args[:, 1]
+
+    def slope(self, args: Array) -> Array:
+        return args[:, ::-1]
+
+    def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
+        return (abs(slope) * spread).sum(axis=1) + self.value(spread)
+
+    def degrees(self, count: int) -> Array:
+        return np.ones(2)
+
+    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        ends = np.stack([lower, upper], axis=2)
+        corners = (ends[:, 0, :, None] * ends[:, 1, None, :]).reshape(-1, 4)
+        corners[np.isnan(corners)] = 0  # Zero times an infinite limit.
+        return corners.min(axis=1), corners.max(axis=1)
+
+    def bound(self, site: Site, sign: float) -> Form:
+        size = np.sqrt(self.value(site.spread))
+        weights = np.array([0.5, 0.5 * sign]) * size[:, None] / site.spread
+        remainder = site.builder.square(site.bounds.magnitude(site.terms, weights), size)
+        return site.tangent(sign) + remainder
+
+
+@dataclass(frozen=True)
+class Reciprocal(Kernel):
+    """``1 / a`` on the side of zero where a now is: convex on the right, concave on the left."""
+
+    def value(self, args: Array) -> Array:
+        return 1 / args[:, 0]
+
+    def slope(self, args: Array) -> Array:
+        return -1 / args**2
+
+    def domain(self, count: int) -> Array:
+        return np.array([Domain.NONZERO])
+
+    def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
+        return abs(value) * (spread / (abs(args) + spread))[:, 0]
+
+    def degrees(self, count: int) -> Array:
+        return -np.ones(1)
+
+    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        lower, upper = lower[:, 0], upper[:, 0]
+        least = np.where((lower >= 0) | (upper < 0), 1 / upper, -np.inf)
+        return least, np.where((upper <= 0) | (lower > 0), 1 / lower, np.inf)
+
+    def bound(self, site: Site, sign: float) -> Form:
+        # In terms of the ratio r of the new argument to the present one, 1 / r is convex.
+        inverse = 1 / np.where(site.args == 0, site.spread, site.args)[:, 0]
+        least_ratio = -site.bounds.above(site.terms[:, 0], -inverse) + site.args[:, 0] * inverse
+        curved = sign * inverse > 0
+        site.builder.nonneg(least_ratio[~curved] - NEAREST_TO_POLE)
+        ratio, rise = least_ratio[curved], site.builder.fresh((site.size / abs(inverse))[curved])
+        two = Form.constant(np.full(rise.shape, 2.0))
+        site.builder.require(Cone.SOC, columns(ratio + rise + 1.0, ratio - rise - 1.0, two))
+        return site.tangent(sign).replaced(curved, rise * abs(inverse[curved]))
+
+
+class Smooth(Kernel):
+    """A function whose slope is Lipschitz: within ``L/2 |da|^2`` of its tangent."""
+
+    lipschitz: float | None
+    """None if the methods are to find it by backtracking."""
+
+    def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
+        linear = super().size(args, spread, slope, value)
+        bend = (self.lipschitz or 0) / 2 * np.square(spread).sum(axis=1)
+        return np.minimum(linear + bend, self.highest - self.lowest)
+
+    def degrees(self, count: int) -> None:
+        return None
+
+    def bound(self, site: Site, sign: float) -> Form:
+        assert site.lipschitz is not None
+        steps = site.bounds.magnitude(site.terms[..., None], np.ones((*site.terms.shape, 1)))
+        remainder = site.builder.square(steps, site.spread).sum()
+        return site.tangent(sign) + remainder * (site.lipschitz / 2)
+
+
+@dataclass(frozen=True)
+class SmoothElementwise(Smooth):
+    function: Callable[[Array], Array]
+    derivative: Callable[[Array], Array]
+    lipschitz: float | None
+
+    def value(self, args: Array) -> Array:
+        return np.asarray(self.function(args[:, 0]), dtype=float)
+
+    def slope(self, args: Array) -> Array:
+        return np.asarray(self.derivative(args[:, 0]), dtype=float)[:, None]
+
+
+@dataclass(frozen=True)
+class BoundedElementwise(SmoothElementwise):
+    """One whose values lie between -1 and 1."""
+
+    lowest = -1.0
+    highest = 1.0
+
+
+@dataclass(frozen=True)
+class SmoothOfArray(Smooth):
+    """A function from an array to a number, which is called on one array at a time."""
+
+    function: Callable[[Array], Array]
+    gradient: Callable[[Array], Array]
+    lipschitz: float | None
+    shape: tuple[int, ...]
+
+    def value(self, args: Array) -> Array:
+        return np.array([self.function(row.reshape(self.shape)) for row in args]).ravel()
+
+    def slope(self, args: Array) -> Array:
+        return np.array([self.gradient(row.reshape(self.shape)).ravel() for row in args])

@@ -1,0 +1,45 @@
+"""Lu's local Lipschitz constants, one for each smooth term."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.iteration.lipschitz import observed_constant, secant_constant
+from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
+
+LEAST, GREATEST = 1e-8, 1e8
+GROWTH = 2.0
+
+
+class LocalConstants:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._of_columns = np.ones(program.matrix.shape[1])
+
+    def by_batch(self) -> dict[int, Array]:
+        return {
+            batch.columns.start: self._of_columns[batch.columns].copy()
+            for batch in self._program.smooth_batches
+        }
+
+    def estimate(self, before: Point, after: Point) -> None:
+        """Barzilai and Borwein's guess, without its sign: a term may be added or subtracted."""
+        for batch in self._program.smooth_batches:
+            secant = abs(secant_constant(batch, before, after))
+            self._of_columns[batch.columns] = np.clip(secant, LEAST, GREATEST)
+
+    def backtrack(self, conditions: Array, objective: bool, centre: Point, trial: Point) -> bool:
+        """Raise the constants in the marked conditions and the objective, if any was too small."""
+        program = self._program
+        terms = np.zeros(trial.terms.size, dtype=bool)
+        terms[program.objective], terms[program.rows] = objective, conditions[: program.row_count]
+        for cones in program.cones:
+            terms[cones.terms[conditions[cones.conditions]]] = True
+        needed = np.zeros(self._of_columns.size)
+        for batch in program.smooth_batches:
+            needed[batch.columns] = observed_constant(batch, centre, trial)
+        is_involved = program.columns_under(terms)
+        was_too_small = bool((needed > self._of_columns)[is_involved].any())
+        if was_too_small:
+            self._of_columns[is_involved] *= GROWTH
+        return was_too_small

@@ -1,0 +1,87 @@
+"""Dolgopolik, "Exact multidimensional penalty DCA for constrained nonsmooth DC optimization"."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
+from dccp_ext.methods.parameters import check_choice, check_flag, check_number
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.request import ENFORCED, Request
+
+
+@dataclass(frozen=True)
+class Multipenalty:
+    tau: float = 1.0
+    weights: Sequence[float] | None = None
+    tau_max: float = 1e8
+    gamma: str = "mixed"
+    kappa: float = 10.0
+    delta: float = 0.1
+    eta: float | None = None
+    line_search: float | None = None
+    inertia: float | None = None
+    relax_convex: bool = False
+
+    def __post_init__(self) -> None:
+        check_number("tau", self.tau)
+        check_number("tau_max", self.tau_max, self.tau, strict=False)
+        check_choice("gamma", self.gamma, "mixed", "constant", "normalised")
+        check_number("kappa", self.kappa)
+        check_number("delta", self.delta)
+        check_flag("relax_convex", self.relax_convex)
+        if self.line_search is not None:
+            check_number("line_search", self.line_search, 1)
+        for name in ("eta", "inertia"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), most=1)
+
+    def policy(self, run: Run, start: Point) -> "MultipenaltyPolicy":
+        return MultipenaltyPolicy(run, self)
+
+
+class MultipenaltyPolicy(PaperPolicy):
+    """Algorithmic Pattern 1, with the subproblem in its form (3.5)."""
+
+    name = "multipenalty"
+
+    def __init__(self, run: Run, method: Multipenalty) -> None:
+        super().__init__(
+            run,
+            np.minimum(method.tau * condition_weights(run.program, method.weights), method.tau_max),
+            method.tau_max,
+            relax_convex=method.relax_convex,
+            line_search=method.line_search,
+        )
+        self._method, self.inertia = method, method.inertia
+
+    def request(self, centre: Point) -> Request:
+        return Request(self.penalties(centre))
+
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        curable = _violations(current, request)[self.tau < self.tau_max]
+        is_final = np.linalg.norm(curable) < self.run.settings.feas_tol
+        return bool(is_final) and self.has_settled(previous, current, request)
+
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
+        violations, eta = _violations(current, request), self._method.eta
+        if eta is not None and violations.sum() < (1 - eta) * _violations(previous, request).sum():
+            return self.tau
+        gamma = self._gamma(float(np.linalg.norm(violations)))
+        return np.minimum(self.tau + gamma * violations, self.tau_max)
+
+    def _gamma(self, violation: float) -> float:
+        method = self._method
+        if violation < self.run.settings.feas_tol:
+            return 0.0
+        if method.gamma == "constant" or (method.gamma == "mixed" and violation < method.delta):
+            return method.kappa
+        return method.kappa / violation
+
+
+def _violations(iterate: Iterate, request: Request) -> Array:
+    """The paper's psi. Enforced conditions belong to its set A."""
+    return np.where(request.penalties == ENFORCED, 0, iterate.point.excess)

@@ -1,0 +1,113 @@
+"""What the papers' methods share."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.iteration.policy import Policy
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
+from dccp_ext.subproblem.request import ENFORCED, Request
+
+RUNAWAY_GROWTH = 10.0
+LONGEST_SEARCH = 60
+SETTLED = 0.1
+"""Times ``tol``: a smaller change in the penalised objective counts as none."""
+ROUNDING = 1e-3
+"""Times ``feas_tol``: how far a line search may overstep an enforced condition."""
+
+
+def condition_weights(program: Program, weights: Sequence[float] | None) -> Array:
+    """A weight for each condition, from one for each of the user's constraints."""
+    result, own = np.ones(program.conditions.count), program.conditions.of_user
+    if weights is not None:
+        result[own] = np.asarray(weights, dtype=float)[program.conditions.owner[own]]
+    return result
+
+
+class PaperPolicy(Policy):
+    """Slacks at the price ``tau``; or with ``slacks`` off, none unless a subproblem needs them.
+
+    A nonconvex equality always keeps its slack: without one, its two bounds meet in one point.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        tau: Array | float,
+        tau_max: float,
+        *,
+        slacks: bool = True,
+        relax_convex: bool = False,
+        line_search: float | None = None,
+    ) -> None:
+        super().__init__(run, relax_convex)
+        self.tau, self.tau_max = tau, tau_max
+        self.steps_taken = 0
+        self._wants_slacks = self._has_slacks = slacks
+        self._line_search = line_search
+
+    @abstractmethod
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        """The paper's stopping test."""
+
+    @abstractmethod
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
+        """The paper's penalty update."""
+
+    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        stops = self.stops(previous, current, request)
+        self.tau = self.next_tau(previous, current, request)
+        self.steps_taken += 1
+        if self._has_slacks and not self._wants_slacks:
+            # If a feasible point needed slacks, the next one would too.
+            feas_tol = self.run.settings.feas_tol
+            was_feasible = previous.point.is_feasible(feas_tol)
+            self._has_slacks = was_feasible or not current.point.is_feasible(feas_tol)
+        return stops
+
+    def penalties(self, centre: Point) -> Array:
+        penalties = self.enforcing(self.tau, centre)
+        if not self._has_slacks:
+            penalties[~self.run.program.conditions.is_equality] = ENFORCED
+        return penalties
+
+    def relax(self) -> bool:
+        had_slacks, self._has_slacks = self._has_slacks, True
+        return not had_slacks
+
+    def raise_penalties(self) -> bool:
+        had_room = bool(np.any(self.tau < self.tau_max))
+        self.tau = np.minimum(self.tau * RUNAWAY_GROWTH, self.tau_max)
+        return had_room
+
+    def has_settled(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        change = self.merit(previous.point, request) - self.merit(current.point, request)
+        return abs(change) <= SETTLED * self.run.settings.tol
+
+    def improve(self, previous: Iterate, trial: Iterate, request: Request) -> Iterate:
+        """The line search: lengthen the step while that keeps enforced conditions and pays."""
+        program = self.run.program
+        if self._line_search is None or program.integers.size or self.run.is_critical(trial):
+            return trial
+        origin, best = previous.point.x, trial.point
+        step, is_enforced = best.x - origin, request.penalties == ENFORCED
+        allowed = np.maximum(best.residuals, ROUNDING * best.tolerances(self.run.settings.feas_tol))
+        for _ in range(LONGEST_SEARCH):
+            step = step * self._line_search
+            further = Point(program, origin + step)
+            if not (
+                further.is_inside
+                and further.has_signs_of(best)
+                and (further.residuals <= allowed)[is_enforced].all()
+                and self.merit(further, request) < self.merit(best, request)
+            ):
+                break
+            best = further
+        if best is trial.point:
+            return trial
+        within_bounds = Point(program, program.clipped(best.x))
+        return Iterate(within_bounds, trial.multipliers, slacks=trial.slacks)

@@ -1,0 +1,108 @@
+"""Lipp and Boyd, "Variations and extension of the convex-concave procedure"."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.methods.papers.cutting_planes import CuttingPlanes
+from dccp_ext.methods.papers.matrix_price import MatrixPrice, norm_of
+from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
+from dccp_ext.methods.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_schedule,
+)
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.request import LEFT_OUT, Request
+
+
+@dataclass(frozen=True)
+class PenaltyCcp:
+    tau: float | Array = 1.0
+    mu: float = 1.5
+    tau_max: float = 1e4
+    slacks: bool = True
+    line_search: float | None = None
+    weights: Sequence[float] | None = None
+    relax_convex: bool = False
+    cutting_planes: str | int | None = None
+    tie_break: str = "seeded"
+
+    def __post_init__(self) -> None:
+        check_schedule(norm_of(self.tau), self.mu, self.tau_max)
+        check_flag("slacks", self.slacks)
+        check_flag("relax_convex", self.relax_convex)
+        check_choice("tie_break", self.tie_break, "seeded", "alternate")
+        if self.line_search is not None:
+            check_number("line_search", self.line_search, 1)
+        if self.cutting_planes is not None and str(self.cutting_planes) != "violated":
+            check_count("cutting_planes, unless it is 'violated',", self.cutting_planes, 1)
+
+    def policy(self, run: Run, start: Point) -> "PenaltyCcpPolicy":
+        return PenaltyCcpPolicy(run, self)
+
+
+class PenaltyCcpPolicy(PaperPolicy):
+    """Algorithm 3.1, or for cones 4.2; without slacks, 1.1 and 4.1."""
+
+    name = "penalty_ccp"
+
+    def __init__(self, run: Run, method: PenaltyCcp) -> None:
+        super().__init__(
+            run,
+            norm_of(method.tau),
+            method.tau_max,
+            slacks=method.slacks,
+            relax_convex=method.relax_convex,
+            line_search=method.line_search,
+        )
+        program, rule = run.program, method.cutting_planes
+        self._method = method
+        self._weights = condition_weights(program, method.weights)
+        self._price = MatrixPrice(program, method.tau)
+        self._has_nonconvex_cones = not program.conditions.is_convex[program.row_count :].all()
+        self._cuts = None if rule is None else CuttingPlanes(program, rule)
+        self._needs_all_rows = False
+        self.screens_rows = rule is None
+
+    def request(self, centre: Point) -> Request:
+        penalties = self.penalties(centre) * self._weights
+        if self._cuts is not None and not self._needs_all_rows:
+            penalties[self._cuts.left_out(centre)] = LEFT_OUT
+        preference = 0.0
+        if self._method.tie_break == "alternate":
+            preference = 1.0 if self.steps_taken % 2 else -1.0
+        return Request(penalties, preference=preference, slack_price=self._price.matrix)
+
+    def merit(self, point: Point, request: Request) -> float:
+        left_out = request.penalties == LEFT_OUT
+        penalties = np.where(left_out, self.tau * self._weights, request.penalties)
+        return self._price.merit(point, penalties)
+
+    def raise_penalties(self) -> bool:
+        """The rows that were left out are the first suspects."""
+        if self._cuts is None or self._needs_all_rows:
+            return super().raise_penalties()
+        self._needs_all_rows = True
+        return True
+
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        is_feasible = current.point.excess.sum() <= self.run.settings.feas_tol
+        is_last_tau = self.next_tau(previous, current, request) == self.tau
+        return self.has_settled(previous, current, request) and bool(is_feasible or is_last_tau)
+
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
+        grown = self._method.mu * float(self.tau)
+        if grown <= self.tau_max:
+            return grown
+        # Algorithm 3.1 ends on the limit, and 4.2 just short of it.
+        return float(self.tau) if self._has_nonconvex_cones else self.tau_max
+
+    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        self._needs_all_rows = False
+        return super().update(previous, current, request)

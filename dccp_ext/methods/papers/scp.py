@@ -1,0 +1,114 @@
+"""Sequential convex programming.
+
+Tran Dinh and Diehl, "Sequential convex programming methods for solving nonlinear optimization
+problems with DC constraints"; Lu, "Sequential convex programming methods for a class of
+structured nonlinear programming".
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.methods.papers.local_constants import LocalConstants
+from dccp_ext.methods.papers.paper import PaperPolicy
+from dccp_ext.methods.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_schedule,
+)
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.request import ENFORCED, Request
+
+
+@dataclass(frozen=True)
+class Scp:
+    slacks: bool | None = None
+    tau: float = 1.0
+    mu: float = 2.0
+    tau_max: float = 1e6
+    rho: float = 0.0
+    lipschitz: str = "global"
+    window: int = 4
+    decrease: float = 1e-4
+
+    def __post_init__(self) -> None:
+        if self.slacks is not None:
+            check_flag("slacks", self.slacks)
+        check_schedule(self.tau, self.mu, self.tau_max)
+        check_number("rho", self.rho, strict=False)
+        check_choice("lipschitz", self.lipschitz, "global", "local")
+        check_count("window", self.window, 0)
+        check_number("decrease", self.decrease)
+
+    def policy(self, run: Run, start: Point) -> "ScpPolicy":
+        is_local = self.lipschitz == "local" and run.program.smooth_batches
+        return (LocalScpPolicy if is_local else ScpPolicy)(run, self, start)
+
+
+class ScpPolicy(PaperPolicy):
+    """Algorithm 1, or with slacks Algorithm 2. With smooth terms, this is Lu's first method."""
+
+    name = "scp"
+
+    def __init__(self, run: Run, method: Scp, start: Point) -> None:
+        is_feasible = start.is_feasible(run.settings.feas_tol)
+        slacks = not is_feasible if method.slacks is None else method.slacks
+        super().__init__(run, method.tau, method.tau_max, slacks=slacks)
+        self._method = method
+
+    def request(self, centre: Point) -> Request:
+        return Request(self.penalties(centre), self._method.rho)
+
+    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        is_short = np.linalg.norm(current.point.x - previous.point.x) <= self.run.settings.tol
+        return bool(is_short and self.next_tau(previous, current, request) == self.tau)
+
+    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
+        assert current.slacks is not None
+        used_slack = np.linalg.norm(current.slacks) > self.run.settings.feas_tol
+        return min(float(self.tau) * (self._method.mu if used_slack else 1), self.tau_max)
+
+
+class LocalScpPolicy(ScpPolicy):
+    """Lu's variant: local constants, raised until the step is feasible and descends enough."""
+
+    def __init__(self, run: Run, method: Scp, start: Point) -> None:
+        super().__init__(run, method, start)
+        self._constants = LocalConstants(run.program)
+        self._recent = deque([start], maxlen=int(method.window) + 1)
+        self._centre, self._proximal = start, method.rho
+
+    def request(self, centre: Point) -> Request:
+        self._centre = centre
+        return Request(self.penalties(centre), self._proximal, lipschitz=self._constants.by_batch())
+
+    def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
+        """A failure that neither the constants nor damping could mend is the solver's rounding."""
+        point, is_enforced = trial.point, request.penalties == ENFORCED
+        is_broken = is_enforced & (point.residuals > point.tolerances(self.run.settings.feas_tol))
+        if is_broken.any() and self._constants.backtrack(is_broken, False, self._centre, point):
+            return False
+        if self._descends(previous.point, point, request):
+            return True
+        if self._constants.backtrack(~is_enforced, True, self._centre, point):
+            return False
+        # No constant restrains a variable that is in none of the objective's smooth terms.
+        was_damped = self._proximal >= self._method.decrease
+        self._proximal = max(self._proximal, self._method.decrease)
+        return was_damped
+
+    def _descends(self, before: Point, after: Point, request: Request) -> bool:
+        """The nonmonotone condition (22)."""
+        highest = max(self.merit(each, request) for each in self._recent)
+        margin = self._method.decrease / 2 * float(np.square(after.x - before.x).sum())
+        return self.merit(after, request) <= highest - margin
+
+    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+        self._recent.append(current.point)
+        self._constants.estimate(previous.point, current.point)
+        self._proximal = self._method.rho
+        return super().update(previous, current, request)

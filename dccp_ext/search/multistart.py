@@ -1,0 +1,167 @@
+"""Runs the starts, here or through joblib, so that the answer does not depend on where."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import joblib
+import numpy as np
+import threadpoolctl
+
+from dccp_ext.atoms.smooth import UserFunctionError
+from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
+from dccp_ext.program.program import Program
+from dccp_ext.search.search import Finding, Method, Search
+from dccp_ext.search.starts import Start, exploring, refining
+
+REFINING_SHARE = 0.25
+"""Of the starts, the part that waits for the others and perturbs their best point."""
+STATUS_ORDER = (
+    *("unbounded", "unbounded_inaccurate", "optimal", "optimal_inaccurate", "user_limit"),
+    *("infeasible", "infeasible_inaccurate", "solver_error"),
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    program: Program
+    method: Method | None
+    settings: Settings
+    start_count: int
+
+
+class _OneBlasThread:
+    """Threaded BLAS rounds differently, which could send a start to another local minimum.
+
+    The limit is global, so it is counted: the last solve to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+@cache
+def _controller() -> Any:
+    return threadpoolctl.ThreadpoolController()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
+def search_from(
+    job: Job, number: int, start: Start, observe: Callable[[Record], bool] | None = None
+) -> tuple[int, Finding]:
+    # Finding the BLAS libraries takes longer than many a single start.
+    with _one_blas_thread.held() if job.start_count > 1 else nullcontext():
+        try:
+            return number, Search(job.program, job.method, job.settings, start, observe).find()
+        except UserFunctionError as error:
+            return number, Finding("solver_error", str(error), error=error)
+
+
+def best_start(findings: dict[int, Finding]) -> int:
+    """The least objective among feasible points; a critical point wins a near tie."""
+    feasible = [each.objective for each in findings.values() if each.is_feasible]
+    least = min(feasible, default=np.inf)
+
+    def rank(number: int) -> tuple[bool, bool, int, float, int]:
+        finding = findings[number]
+        is_best = finding.is_feasible and finding.objective <= least + finding.resolution
+        measure = (
+            finding.objective
+            if finding.is_feasible or "optimal" in finding.status
+            else finding.violation
+        )
+        is_bounded = not finding.status.startswith("unbounded")
+        return is_bounded, not is_best, STATUS_ORDER.index(finding.status), measure, number
+
+    return min(findings, key=rank)
+
+
+class Multistart:
+    def __init__(
+        self,
+        job: Job,
+        n_jobs: int | None,
+        observer: Callable[[int], Callable[[Record], bool] | None],
+        report: Callable[[int, Finding], None],
+    ) -> None:
+        """``observer`` makes what watches a start's iterations, if it runs in this process."""
+        self._job, self._n_jobs, self._observer, self._report = job, n_jobs, observer, report
+        self._findings: dict[int, Finding] = {}
+
+    def run(self, first: Start) -> dict[int, Finding]:
+        count = self._job.start_count
+        explorers = count - int(REFINING_SHARE * count)
+        try:
+            self._run_all({n: exploring(first, n) if n else first for n in range(explorers)})
+            best = self._findings[best_start(self._findings)]
+            self._run_all({n: refining(first, n, best.x) for n in range(explorers, count)})
+        except KeyboardInterrupt:
+            unfinished = next(n for n in range(count + 1) if n not in self._findings)
+            self._findings[unfinished] = Finding("user_limit", INTERRUPTED)
+        return dict(sorted(self._findings.items()))
+
+    def _is_over(self) -> bool:
+        is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0
+        return is_late or any(
+            each.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
+            or each.status in ("infeasible", "unbounded")
+            for each in self._findings.values()
+        )
+
+    def _keep(self, number: int, finding: Finding) -> None:
+        self._findings[number] = finding
+        self._report(number, finding)
+
+    def _run_all(self, starts: dict[int, Start]) -> None:
+        if self._is_over() or not starts:
+            return
+        if self._job.start_count == 1 or joblib.effective_n_jobs(self._n_jobs) == 1:
+            for number, start in starts.items():
+                if not self._is_over():
+                    self._keep(*search_from(self._job, number, start, self._observer(number)))
+        elif self._in_workers(starts) is not None:
+            # A death takes the pool's other tasks with it; alone, the culprit shows.
+            for number in sorted(starts.keys() - self._findings.keys()):
+                if (death := self._in_workers({number: starts[number]})) is not None:
+                    self._keep(number, Finding("solver_error", f"its worker died: {death}"))
+
+    def _in_workers(self, starts: dict[int, Start]) -> str | None:
+        """Returns the cause, if a worker died."""
+        backend, _ = joblib.parallel.get_active_backend()
+        streams = getattr(backend, "supports_return_generator", False)
+        parallel = joblib.Parallel(
+            self._n_jobs,
+            return_as="generator_unordered" if streams else "list",
+            batch_size=1,
+            max_nbytes=None,
+        )
+        try:
+            for done in parallel(
+                joblib.delayed(search_from)(self._job, *each) for each in starts.items()
+            ):
+                self._keep(*done)
+        except Exception as error:
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                return type(error).__name__
+            raise
+        return None

@@ -1,0 +1,1 @@
+"""The record of wires, kernels and requirements that the rules write to."""

@@ -1,0 +1,257 @@
+"""The record that rules write to: scalar wires, the kernels between them, and constraints.
+
+A wire is a variable, a kernel's output, or a weighted sum of earlier wires. Indexing and
+stacking only shuffle wire numbers, and sums are multiplied out later, all at once, so the cost
+of an expression does not depend on the size of the model around it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array, Sparse, dense, joined
+from dccp_ext.conic.cones import Cone, triangle
+from dccp_ext.conic.data import Template
+from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.tape.values import ONE_WIRE, Data, Real, Signal, data, side_by_side
+
+
+class Role(IntEnum):
+    """Why a constraint is there."""
+
+    USER = 0
+    DOMAIN = 1
+    """A variable's attribute or an atom's domain."""
+    LINK = 2
+    """It ties a variable of ours to the user's."""
+
+
+@dataclass(slots=True)
+class Nodes:
+    """A kernel applied to each row of arguments."""
+
+    kernel: Kernel
+    args: Array
+    outputs: Array
+    depth: int
+    owner: int = -1
+
+
+@dataclass(slots=True)
+class MatrixProducts:
+    """A symmetric matrix as ``rest`` plus the symmetric part of ``left @ right.T``."""
+
+    rest: Array
+    left: Array
+    right: Array
+
+
+@dataclass(slots=True)
+class Requirement:
+    """Wires that are zero, at most zero (`Cone.NONNEG` holds the negative), or rows in a cone."""
+
+    cone: Cone
+    wires: Array
+    role: Role
+    owner: int
+    """The number of the user's constraint that it came from; -1 for none."""
+    depth: int
+    exponents: Array | None = None
+    products: MatrixProducts | None = None
+    strictness: float = 1.0
+    """cvxpy's measure of the violation is at most this many times that of the worst entry."""
+
+
+@dataclass
+class Tape:
+    wire_count: int = 2
+    variable_count: int = 0
+    owner: int = -1
+    variables: list[Array] = field(default_factory=list)
+    integers: list[Array] = field(default_factory=list)
+    nodes: list[Nodes] = field(default_factory=list)
+    requirements: list[Requirement] = field(default_factory=list)
+    lifts: list[tuple[Array, Array]] = field(default_factory=list)
+    """Our own variables, with the wires that they stand for."""
+    pinned: list[Data] = field(default_factory=list)
+    _plain_terms: list[tuple[Array, Array, float]] = field(default_factory=list)
+    _weighted_terms: list[tuple[Array, Array, Array | Callable[[], Array]]] = field(
+        default_factory=list
+    )
+
+    def variable(self, shape: tuple[int, ...]) -> Signal:
+        wires = self._new(shape)
+        self.variables.append(wires.ravel())
+        self.variable_count += wires.size
+        return Signal(self, wires)
+
+    def integer_variable(self, shape: tuple[int, ...], largest: float) -> Signal:
+        """Whole numbers from zero to ``largest``."""
+        variable = self.variable(shape)
+        self.integers.append(variable.wires.ravel())
+        self.require(Cone.NONNEG, side_by_side(-variable[None], variable[None] - largest))
+        return variable
+
+    def signal(self, value: Real) -> Signal:
+        if isinstance(value, Signal):
+            return value
+        return self.scale(Signal(self, np.full(value.shape, ONE_WIRE)), value)
+
+    def add(self, terms: Sequence[Real]) -> Signal:
+        shape = _common_shape([term.shape for term in terms])
+        wires, depth = self._new(shape), 0
+        targets = wires.ravel()
+        for term in terms:
+            if isinstance(term, Data):
+                self._record(targets, np.full(targets.size, ONE_WIRE), term, shape)
+            else:
+                self._plain_terms.append((targets, _flat(term.wires, shape), 1.0))
+                depth = max(depth, term.depth)
+        return Signal(self, wires, depth)
+
+    def scale(self, signal: Signal, factor: Data) -> Signal:
+        shape = _common_shape([signal.shape, factor.shape])
+        wires = self._new(shape)
+        self._record(wires.ravel(), _flat(signal.wires, shape), factor, shape)
+        return Signal(self, wires, signal.depth)
+
+    def negate(self, signal: Signal) -> Signal:
+        wires = self._new(signal.wires.shape)
+        self._plain_terms.append((wires.ravel(), signal.wires.ravel(), -1.0))
+        return Signal(self, wires, signal.depth)
+
+    def sum(self, signal: Signal, weights: Data | None = None) -> Signal:
+        """The sum along the last axis, of the signal times any weights."""
+        weights = data(1.0) if weights is None else weights
+        shape = _common_shape([signal.shape, weights.shape])
+        wires = self._new(shape[:-1])
+        self._record(np.repeat(wires, shape[-1]), _flat(signal.wires, shape), weights, shape)
+        return Signal(self, wires, signal.depth)
+
+    def transform(self, matrix: Sparse, signal: Signal) -> Signal:
+        """A fixed matrix times a vector or a matrix, at the cost of its nonzeros."""
+        if sp.issparse(matrix):
+            entries = matrix.tocoo()
+            rows, columns, weights = entries.row, entries.col, entries.data
+        else:
+            rows, columns = np.nonzero(matrix)
+            weights = matrix[rows, columns]
+        wires = self._new((matrix.shape[0], *signal.shape[1:]))
+        weights = np.repeat(weights, math.prod(signal.shape[1:]))
+        self._weighted_terms.append((wires[rows].ravel(), signal.wires[columns].ravel(), weights))
+        return Signal(self, wires, signal.depth)
+
+    def apply(self, kernel: Kernel, args: Signal) -> Signal:
+        """The kernel along the last axis, with its domain required."""
+        count = args.shape[-1]
+        outputs, rows = self._new(args.shape[:-1]), args.reshape(-1, count)
+        if outputs.size:
+            self.nodes.append(
+                Nodes(kernel, rows.wires, outputs.ravel(), args.depth + 1, self.owner)
+            )
+        domain = kernel.domain(count)
+        if np.count_nonzero(domain) and Domain.NONZERO not in domain:
+            self.require(Cone.NONNEG, -rows[:, domain != Domain.ANY])
+        for positions in kernel.semidefinite_arguments(count):
+            order = math.isqrt(positions.size)
+            self.require_semidefinite(rows[:, positions].reshape(-1, order, order))
+        return Signal(self, outputs, args.depth + 1)
+
+    def each(self, kernel: Kernel, *args: Signal) -> Signal:
+        """The kernel entry by entry."""
+        shape = _common_shape([arg.shape for arg in args])
+        wires = np.empty((*shape, len(args)), dtype=np.intp)
+        for position, arg in enumerate(args):
+            wires[..., position] = arg.wires
+        return self.apply(kernel, Signal(self, wires, max(arg.depth for arg in args)))
+
+    def require(self, cone: Cone, signal: Signal, role: Role = Role.DOMAIN) -> Requirement:
+        wires = signal.wires.reshape(-1 if cone <= Cone.NONNEG else (-1, signal.shape[-1]))
+        self.requirements.append(Requirement(cone, wires, role, self.owner, signal.depth))
+        return self.requirements[-1]
+
+    def require_semidefinite(self, matrices: Signal, role: Role = Role.DOMAIN) -> Requirement:
+        """Require the symmetric part of each matrix to be semidefinite."""
+        rows, columns, weights = triangle(matrices.shape[-1])
+        packed = (matrices[..., rows, columns] + matrices[..., columns, rows]) * (weights / 2)
+        return self.require(Cone.PSD, packed, role)
+
+    def require_in(self, template: Template, inputs: Signal) -> None:
+        """Put an affine vector in a template's set, whose extra variables become ours."""
+        unknowns = side_by_side(inputs, self.variable((template.extras,)))
+        rows = self.transform(template.matrix, unknowns) + data(template.offset)
+        for cone in template.cones.kinds():
+            own, sizes = rows[template.cones.rows(cone)], template.cones.sizes[cone]
+            for size in np.unique(sizes):
+                alike = own[np.repeat(sizes == size, sizes)].reshape(-1, size)
+                requirement = self.require(cone, -alike if cone is Cone.NONNEG else alike)
+                requirement.exponents = template.cones.exponents if cone is Cone.POW else None
+
+    def lift(self, signal: Signal) -> Signal:
+        """An affine signal equal to this one: itself, or new variables tied to it."""
+        return self.stand_in(signal) if signal.depth else signal
+
+    def stand_in(self, signal: Signal) -> Signal:
+        """New variables that are tied to the signal, and start at its value."""
+        variable = self.variable(signal.shape)
+        self.lifts.append((variable.wires.ravel(), signal.wires.ravel()))
+        self.require(Cone.ZERO, variable - signal, Role.LINK)
+        return variable
+
+    def pin(self, value: Data) -> Any:
+        """The number itself, for a rule whose output depends on it: the tape dies if it changes."""
+        if value.refresh is not None:
+            self.pinned.append(Data(np.array(dense(value.value)), value.refresh))
+        return value.value
+
+    def is_current(self) -> bool:
+        """Whether the Parameters that rules have looked at still have the same values."""
+        return all(
+            np.array_equal(item.value, dense(item.refresh()))
+            for item in self.pinned
+            if item.refresh
+        )
+
+    def sums(self) -> Sparse:
+        """Each wire as a sum of earlier ones, at the Parameters' present values."""
+        terms: list[tuple[Array, Array, Any]] = [*self._plain_terms, *self._weighted_terms]
+        plain = np.repeat(
+            [weight for _, _, weight in self._plain_terms],
+            [targets.size for targets, _, _ in self._plain_terms],
+        )
+        weighted = [each() if callable(each) else each for _, _, each in self._weighted_terms]
+        targets, sources = (joined([term[side] for term in terms]) for side in (0, 1))
+        weights = np.concatenate([plain, *weighted])
+        return sp.coo_array((weights, (targets, sources)), shape=(self.wire_count,) * 2)
+
+    def _new(self, shape: tuple[int, ...]) -> Array:
+        first = self.wire_count
+        self.wire_count += math.prod(shape)
+        return np.arange(first, self.wire_count).reshape(shape)
+
+    def _record(
+        self, targets: Array, sources: Array, weights: Data, shape: tuple[int, ...]
+    ) -> None:
+        refresh = weights.refresh
+        if refresh is not None:
+            self._weighted_terms.append((targets, sources, lambda: _flat(dense(refresh()), shape)))
+        elif not weights.shape:
+            self._plain_terms.append((targets, sources, float(weights.value)))
+        else:
+            self._weighted_terms.append((targets, sources, _flat(dense(weights.value), shape)))
+
+
+def _common_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    distinct = set(shapes) - {()}
+    if len(distinct) > 1:
+        return np.broadcast_shapes(*distinct)
+    return distinct.pop() if distinct else ()
+
+
+def _flat(array: Array, shape: tuple[int, ...]) -> Array:
+    return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()

@@ -1,0 +1,1 @@
+"""Whether a point is feasible, critical or on its way to infinity."""
