@@ -109,12 +109,12 @@ def cumsum(atom: Any, tape: Tape, arg: Real) -> Signal:
         # Tying variables to terms that are not affine would make a convex model nonconvex.
         if lines.depth or lines.shape[-1] <= LONGEST_PLAIN_CUMSUM:
             return scan(lines, Signal.__add__)
-        return _blockwise_cumsum(lines, lines)
+        return _blockwise_cumsum(tape, lines, lines)
 
     return in_lines(atom, tape.signal(arg), run)
 
 
-def _blockwise_cumsum(entries: Signal, originals: Signal) -> Signal:
+def _blockwise_cumsum(tape: Tape, entries: Signal, originals: Signal) -> Signal:
     """With a variable for each block's total, n sums have n log n terms and not n^2 / 2.
 
     ``originals`` equals ``entries``, but in the user's variables, which alone have a start.
@@ -130,7 +130,7 @@ def _blockwise_cumsum(entries: Signal, originals: Signal) -> Signal:
         return padded(signal, 0, -count % BLOCK).reshape(*lines, -1, BLOCK)
 
     totals = blocks(originals)[..., :-1, :].sum()
-    earlier = padded(_blockwise_cumsum(entries.tape.stand_in(totals), totals), 1, 0)
+    earlier = padded(_blockwise_cumsum(tape, tape.stand_in(totals), totals), 1, 0)
     running = scan(blocks(entries), Signal.__add__) + earlier[..., None]
     return running.reshape(*lines, -1)[..., :count]
 

@@ -68,14 +68,14 @@ def log_sum_exp(atom: Any, tape: Tape, arg: Signal) -> Signal:
     return tape.apply(vector.LogSumExp(), along_axis(atom, arg))
 
 
-def _sum_largest(entries: Signal, count: float) -> Signal:
+def _sum_largest(tape: Tape, entries: Signal, count: float) -> Signal:
     if count >= entries.shape[-1]:
         return entries.sum()
-    return entries.tape.apply(vector.SumLargest(count), entries)
+    return tape.apply(vector.SumLargest(count), entries)
 
 
 def sum_largest(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    return _sum_largest(along_axis(atom, arg), float(atom.k))
+    return _sum_largest(tape, along_axis(atom, arg), float(atom.k))
 
 
 def dotsort(atom: Any, tape: Tape, arg: Signal, weights: Data) -> Signal:
@@ -84,7 +84,7 @@ def dotsort(atom: Any, tape: Tape, arg: Signal, weights: Data) -> Signal:
     ordered = -np.sort(-np.pad(given, (0, entries.shape[0] - given.size)))
     steps = ordered - np.append(ordered[1:], 0)
     counts = np.union1d(np.flatnonzero(steps), [steps.size - 1])
-    return tape.add([_sum_largest(entries, count + 1.0) * steps[count] for count in counts])
+    return tape.add([_sum_largest(tape, entries, count + 1.0) * steps[count] for count in counts])
 
 
 def quad_over_lin(atom: Any, tape: Tape, top: Value, bottom: Real) -> Signal:

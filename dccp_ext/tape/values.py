@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from dccp_ext.arrays import Array, dense
-
-if TYPE_CHECKING:
-    from dccp_ext.tape.tape import Tape
 
 ZERO_WIRE, ONE_WIRE = 0, 1
 
@@ -33,11 +30,20 @@ class Data:
         return Data(function(dense(self.value)), refresh and (lambda: function(dense(refresh()))))
 
 
+class SumRecorder(Protocol):
+    """What a signal's own arithmetic needs of a tape."""
+
+    def add(self, terms: Sequence[Real]) -> Signal: ...
+    def scale(self, signal: Signal, factor: Data) -> Signal: ...
+    def negate(self, signal: Signal) -> Signal: ...
+    def sum(self, signal: Signal) -> Signal: ...
+
+
 @dataclass(slots=True)
 class Signal:
     """A real array that depends on the variables. Each entry is the number of a wire on a tape."""
 
-    tape: Tape
+    tape: SumRecorder
     wires: Array
     depth: int = 0
     """How many kernels deep it is, at most: zero if affine."""
