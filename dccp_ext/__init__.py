@@ -6,7 +6,8 @@ Importing the package registers its methods, so that ``problem.solve(method="dc"
 from dccp_ext.atoms.penalties import capped_l1, log_penalty, lq_penalty, mcp, scad
 from dccp_ext.atoms.smooth import smooth
 from dccp_ext.driver import solve as _solve_module
-from dccp_ext.driver.result import Result, Step
+from dccp_ext.driver.records import Step
+from dccp_ext.driver.result import Result
 from dccp_ext.driver.solve import solve
 from dccp_ext.errors import DCError
 from dccp_ext.inspection.acceptance import is_dc

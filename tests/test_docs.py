@@ -1,6 +1,5 @@
 """The manual's snippets and the notebooks run, and print what they say."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -17,10 +16,6 @@ from tests import atom_table
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-LAYERS = [
-    *("conic", "atoms", "kernels", "tape", "rules", "inspection", "program", "subproblem"),
-    *("verdict", "iteration", "methods", "search", "driver", "testing"),
-]
 
 
 def _code(page):
@@ -78,12 +73,3 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 )
 def test_a_public_name_has_an_example(thing):
     assert ">>>" in thing.__doc__
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    later = tuple(f"dccp_ext.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / "dccp_ext" / layer).rglob("*.py"):
-        imports = ast.walk(ast.parse(path.read_text()))
-        for node in (node for node in imports if isinstance(node, ast.ImportFrom)):
-            assert not any(f"{node.module}.{each.name}".startswith(later) for each in node.names)

@@ -1,22 +1,15 @@
 """Text for people: the iteration table, the summary and the progress bar."""
 
-from __future__ import annotations
-
 import html
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from dccp_ext.rules.wording import short
-
-if TYPE_CHECKING:
-    from dccp_ext.driver.result import Result, StartOutcome, Step
-    from dccp_ext.program.program import Program
+from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.program.program import Program
 
 WIDTH = 79
-MOST_LISTED = 6
 HEADING = " iter       objective   violation  stationarity    penalty  phase"
 
 
@@ -51,46 +44,15 @@ def start_line(number: int, outcome: StartOutcome) -> str:
     )
 
 
-def _facts(result: Result) -> list[tuple[str, str]]:
-    facts = [
-        ("status", f"{result.status} ({result.reason})"),
-        ("value", f"{result.value:.8g}"),
-        ("violation", f"{result.violation:.1e}"),
-        ("stationarity", f"{result.stationarity:.1e}"),
-        (
-            "method",
-            f"{result.method}, {result.iterations} iterations on {result.solver or 'no solver'}",
-        ),
-    ]
-    if len(result.starts) > 1:
-        statuses = [start.status for start in result.starts]
-        counts = [f"{statuses.count(status)} {status}" for status in sorted(set(statuses))]
-        facts.append(("starts", ", ".join(counts)))
-    parts = (
-        f"compiling {result.compile_time:.3f}, solver {result.solver_time:.3f}, "
-        f"other {result.other_time:.3f}"
-    )
-    facts.append(("time", f"{result.total_time:.3f} s ({parts})"))
-    facts += [("violated", short(each)) for each in result.violated[:MOST_LISTED]]
-    for variable in list(result.point)[:MOST_LISTED]:
-        value = result.point[variable]
-        is_small = isinstance(value, np.ndarray) and value.size <= MOST_LISTED
-        text = np.array2string(value, precision=5, suppress_small=True) if is_small else None
-        facts.append(
-            (variable.name(), " ".join((text or f"array of shape {variable.shape}").split()))
-        )
-    return facts
+def as_text(facts: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<13} {text}" for name, text in facts)
 
 
-def as_text(result: Result) -> str:
-    return "\n".join(f"{name:<13} {text}" for name, text in _facts(result))
-
-
-def as_html(result: Result) -> str:
+def as_html(facts: list[tuple[str, str]]) -> str:
     cell = '<{0} style="text-align: left">{1}</{0}>'
     rows = (
         f"<tr>{cell.format('th', html.escape(name))}{cell.format('td', html.escape(text))}</tr>"
-        for name, text in _facts(result)
+        for name, text in facts
     )
     return f"<table>{''.join(rows)}</table>"
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
-from dccp_ext.driver.result import Values
+from dccp_ext.driver.records import Values
 from dccp_ext.program.compile import Compiled, compile_program
 from dccp_ext.program.expressions import parameter_value
 from dccp_ext.program.graph import NonFiniteData

@@ -15,7 +15,7 @@ import numpy as np
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
 from dccp_ext.conic.solvers import Solver
-from dccp_ext.driver.result import Step
+from dccp_ext.driver.records import Step
 from dccp_ext.iteration.run import Settings
 from dccp_ext.methods.papers.dca_cone import DcaCone
 from dccp_ext.methods.papers.multipenalty import Multipenalty

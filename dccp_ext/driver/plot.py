@@ -1,18 +1,15 @@
 """Pictures of a result."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from dccp_ext.driver.result import Result
+from dccp_ext.driver.records import StartOutcome, Step
 
 SMALLEST_SHOWN = 1e-12
 
 
-def draw(result: Result) -> Any:
+def draw(history: list[Step], starts: list[StartOutcome]) -> Any:
     try:
         from matplotlib import pyplot
         from matplotlib.ticker import MaxNLocator
@@ -21,29 +18,29 @@ def draw(result: Result) -> Any:
             "Result.plot() needs matplotlib. Install the package's [plot] extra, "
             "or run: pip install matplotlib"
         ) from error
-    count = 3 + (len(result.starts) > 1)
+    count = 3 + (len(starts) > 1)
     figure, axes = pyplot.subplots(1, count, figsize=(3.2 * count, 2.8), layout="constrained")
-    iterations = [step.iteration for step in result.history]
+    iterations = [step.iteration for step in history]
     for panel, name in zip(axes, ("objective", "violation", "penalty"), strict=False):
-        values = np.array([getattr(step, name) for step in result.history])
+        values = np.array([getattr(step, name) for step in history])
         if name == "violation":
             values = np.maximum(values, SMALLEST_SHOWN)
         if name != "objective" and values.size and values.min() > 0:
             panel.set_yscale("log")
         panel.plot(iterations, values, marker=".")
         panel.set(title="largest penalty" if name == "penalty" else name, xlabel="iteration")
-    if len(result.starts) > 1:
-        _draw_starts(axes[3], result)
+    if len(starts) > 1:
+        _draw_starts(axes[3], starts)
     for panel in axes:
         panel.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1))
     return figure
 
 
-def _draw_starts(panel: Any, result: Result) -> None:
+def _draw_starts(panel: Any, starts: list[StartOutcome]) -> None:
     for is_optimal, marker, label in ((True, "o", "optimal"), (False, "x", "other")):
         shown = [
             (number, start.value)
-            for number, start in enumerate(result.starts)
+            for number, start in enumerate(starts)
             if (start.status == "optimal") == is_optimal and np.isfinite(start.value)
         ]
         if shown:

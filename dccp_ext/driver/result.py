@@ -1,86 +1,17 @@
 """What a solve reports."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from dccp_ext.arrays import Array
 from dccp_ext.driver import display, plot
-from dccp_ext.program.layout import Placement
+from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.rules.wording import short
 
-
-class Values(Mapping[cp.Variable, Any]):
-    """The variables' values at one point, made on demand."""
-
-    def __init__(
-        self, variables: dict[int, cp.Variable], placements: dict[int, Placement], x: Array | None
-    ) -> None:
-        self._variables, self._placements, self._x = variables, placements, x
-
-    def __getitem__(self, variable: cp.Variable) -> Any:
-        if (
-            self._x is None
-            or not isinstance(variable, cp.Variable)
-            or variable.id not in self._placements
-        ):
-            raise KeyError(variable)
-        return self._placements[variable.id].read(self._x)
-
-    def __iter__(self) -> Iterator[cp.Variable]:
-        return iter(() if self._x is None else self._variables.values())
-
-    def __len__(self) -> int:
-        return 0 if self._x is None else len(self._variables)
-
-    def __repr__(self) -> str:
-        return repr({variable.name(): self[variable] for variable in self})
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One iteration, as `Result.history` holds it and a callback sees it.
-
-    Examples
-    --------
-    >>> import cvxpy as cp, dccp_ext as dc
-    >>> x = cp.Variable(value=3.0)
-    >>> problem = cp.Problem(cp.Minimize(x**2), [cp.abs(x) >= 1])
-    >>> step = dc.solve(problem, "penalty_ccp", tau=1).history[0]
-    >>> step.iteration, step.penalty, round(float(step.point[x]), 3)
-    (1, 1.0, 0.5)
-    """
-
-    iteration: int
-    """Counted from 1 within its start."""
-    objective: float
-    violation: float
-    stationarity: float
-    penalty: float
-    """The largest penalty in the subproblem that gave this point; zero if it had no slacks."""
-    penalties: Array | None = field(repr=False)
-    """One for each scalar row or cone, in the constraints' order; infinite where it had no
-    slack. None beyond 10,000 rows."""
-    phase: str
-    """The method that took the step: polishing shows as ``"dc"``."""
-    start: int
-    point: Mapping[cp.Variable, Any] = field(repr=False)
-
-
-@dataclass(frozen=True)
-class StartOutcome:
-    """How one of the ``best_of`` starts ended."""
-
-    status: str
-    """As for a whole solve, or ``"solver_error"`` if the start failed or its worker died."""
-    reason: str
-    value: float
-    violation: float
-    iterations: int
-    restarts: int
+MOST_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,10 +66,42 @@ class Result:
 
         Returns the matplotlib figure. It needs the ``plot`` extra.
         """
-        return plot.draw(self)
+        return plot.draw(self.history, self.starts)
 
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return display.as_text(_facts(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return display.as_html(_facts(self))
+
+
+def _facts(result: Result) -> list[tuple[str, str]]:
+    """The lines of the summary."""
+    facts = [
+        ("status", f"{result.status} ({result.reason})"),
+        ("value", f"{result.value:.8g}"),
+        ("violation", f"{result.violation:.1e}"),
+        ("stationarity", f"{result.stationarity:.1e}"),
+        (
+            "method",
+            f"{result.method}, {result.iterations} iterations on {result.solver or 'no solver'}",
+        ),
+    ]
+    if len(result.starts) > 1:
+        statuses = [start.status for start in result.starts]
+        counts = [f"{statuses.count(status)} {status}" for status in sorted(set(statuses))]
+        facts.append(("starts", ", ".join(counts)))
+    parts = (
+        f"compiling {result.compile_time:.3f}, solver {result.solver_time:.3f}, "
+        f"other {result.other_time:.3f}"
+    )
+    facts.append(("time", f"{result.total_time:.3f} s ({parts})"))
+    facts += [("violated", short(each)) for each in result.violated[:MOST_LISTED]]
+    for variable in list(result.point)[:MOST_LISTED]:
+        value = result.point[variable]
+        is_small = isinstance(value, np.ndarray) and value.size <= MOST_LISTED
+        text = np.array2string(value, precision=5, suppress_small=True) if is_small else None
+        facts.append(
+            (variable.name(), " ".join((text or f"array of shape {variable.shape}").split()))
+        )
+    return facts

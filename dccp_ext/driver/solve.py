@@ -12,7 +12,8 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.driver import display
 from dccp_ext.driver.model import Model, model_of
 from dccp_ext.driver.options import METHODS, Keywords, MethodName, Options, parse
-from dccp_ext.driver.result import Result, StartOutcome, Step
+from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.driver.result import Result
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record
 from dccp_ext.rules import tree, wording
 from dccp_ext.search.multistart import Job, Multistart, best_start

@@ -1,0 +1,80 @@
+"""The parts of a result: a point, an iteration, and how a start ended."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+
+from dccp_ext.arrays import Array
+from dccp_ext.program.layout import Placement
+
+
+class Values(Mapping[cp.Variable, Any]):
+    """The variables' values at one point, made on demand."""
+
+    def __init__(
+        self, variables: dict[int, cp.Variable], placements: dict[int, Placement], x: Array | None
+    ) -> None:
+        self._variables, self._placements, self._x = variables, placements, x
+
+    def __getitem__(self, variable: cp.Variable) -> Any:
+        if (
+            self._x is None
+            or not isinstance(variable, cp.Variable)
+            or variable.id not in self._placements
+        ):
+            raise KeyError(variable)
+        return self._placements[variable.id].read(self._x)
+
+    def __iter__(self) -> Iterator[cp.Variable]:
+        return iter(() if self._x is None else self._variables.values())
+
+    def __len__(self) -> int:
+        return 0 if self._x is None else len(self._variables)
+
+    def __repr__(self) -> str:
+        return repr({variable.name(): self[variable] for variable in self})
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One iteration, as `Result.history` holds it and a callback sees it.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dccp_ext as dc
+    >>> x = cp.Variable(value=3.0)
+    >>> problem = cp.Problem(cp.Minimize(x**2), [cp.abs(x) >= 1])
+    >>> step = dc.solve(problem, "penalty_ccp", tau=1).history[0]
+    >>> step.iteration, step.penalty, round(float(step.point[x]), 3)
+    (1, 1.0, 0.5)
+    """
+
+    iteration: int
+    """Counted from 1 within its start."""
+    objective: float
+    violation: float
+    stationarity: float
+    penalty: float
+    """The largest penalty in the subproblem that gave this point; zero if it had no slacks."""
+    penalties: Array | None = field(repr=False)
+    """One for each scalar row or cone, in the constraints' order; infinite where it had no
+    slack. None beyond 10,000 rows."""
+    phase: str
+    """The method that took the step: polishing shows as ``"dc"``."""
+    start: int
+    point: Mapping[cp.Variable, Any] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class StartOutcome:
+    """How one of the ``best_of`` starts ended."""
+
+    status: str
+    """As for a whole solve, or ``"solver_error"`` if the start failed or its worker died."""
+    reason: str
+    value: float
+    violation: float
+    iterations: int
+    restarts: int
