@@ -57,11 +57,11 @@ def as_html(facts: list[tuple[str, str]]) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def progress_bar(total: int, wanted: bool) -> Any:
+def progress_bar(total: int) -> Any:
     """A bar on a terminal or in a notebook, once the starts have taken a moment; else silent."""
     ipython = sys.modules.get("IPython")
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    is_shown = wanted and (in_notebook or on_terminal)
-    hidden = {} if is_shown else {"disable": True}  # Left unset, TQDM_DISABLE still applies.
+    # Left unset, TQDM_DISABLE still applies.
+    hidden = {} if in_notebook or on_terminal else {"disable": True}
     return tqdm(total=total, desc="starts", unit="start", leave=False, **hidden)

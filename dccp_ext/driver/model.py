@@ -12,23 +12,27 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
-from dccp_ext.driver.records import Values
+from dccp_ext.driver.records import StartOutcome, Step, Values
+from dccp_ext.iteration.run import Record
 from dccp_ext.program.compile import Compiled, compile_program
 from dccp_ext.program.expressions import parameter_value
 from dccp_ext.program.graph import NonFiniteData
 from dccp_ext.program.lowering import lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.rules import wording
+from dccp_ext.rules import tree, wording
+from dccp_ext.search.search import Finding
+from dccp_ext.search.starts import Start
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def compiling() -> Iterator[None]:
     """Compiling makes many objects and no cycles; a full collection would add a third to it."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     finally:
         if was_enabled:
             gc.enable()
@@ -38,6 +42,10 @@ class Model:
     """It holds no reference to the problem, which would keep that alive in the cache."""
 
     def __init__(self, problem: cp.Problem) -> None:
+        # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
+        with tree.cvxpy_recursion():
+            problem.variables()
+            problem.objective.parameters()
         self.lowered = lower_problem(problem)
         self._last_answer: tuple[Array, Array | None] | None = None
         self._compiled: Compiled | None = None
@@ -48,7 +56,7 @@ class Model:
         assert self._compiled is not None
         return self._compiled.program
 
-    def refresh(self, problem: cp.Problem, enforce_user_bounds: bool) -> None:
+    def compile(self, problem: cp.Problem, enforce_user_bounds: bool) -> None:
         """Bring the numbers up to date with the Parameters."""
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
         if self._compiled is not None and all(map(np.array_equal, key, self._key)):
@@ -67,7 +75,14 @@ class Model:
         of_outputs = None if multipliers is None else multipliers[self.program.objective :]
         self._last_answer = None if x is None else (x, of_outputs)
 
-    def warm_start(self) -> tuple[Array, Array | None]:
+    def first_start(self, seed: int | None, warm_start: bool) -> Start:
+        given, multipliers = self._warm_start()
+        if not warm_start:
+            given, multipliers = np.full(given.size, np.nan), None
+        seeds = np.random.SeedSequence(seed)
+        return Start(seeds, given, self._sample_box(), multipliers=multipliers)
+
+    def _warm_start(self) -> tuple[Array, Array | None]:
         """The variables' values, with the last solve's multipliers if it left them so."""
         given = self._current_values()
         if self._last_answer is None or np.isnan(given).all():
@@ -76,9 +91,6 @@ class Model:
         if not ((given == last) | np.isnan(given)).all():
             return given, None
         return last, None if of_outputs is None else np.pad(of_outputs, (self.program.objective, 0))
-
-    def values(self, x: Array | None) -> Values:
-        return Values(self.lowered.variables, self.lowered.placements, x)
 
     def _current_values(self) -> Array:
         """The variables' values as a vector; NaN for those that have none."""
@@ -95,7 +107,7 @@ class Model:
             self.lowered.placements[key].write(x, value)
         return x
 
-    def sample_box(self) -> tuple[Array, Array]:
+    def _sample_box(self) -> tuple[Array, Array]:
         limits = np.full((2, self.program.variable_count), np.nan)
         for key, variable in self.lowered.variables.items():
             if variable.sample_bounds is None:
@@ -117,6 +129,29 @@ class Model:
                 self.lowered.placements[key].write(vector, limit * (1 + 1j))
         return limits[0], limits[1]
 
+    def values(self, x: Array | None) -> Values:
+        return Values(self.lowered.variables, self.lowered.placements, x)
+
+    def step(self, record: Record, start: int) -> Step:
+        return Step(
+            iteration=record.iteration,
+            objective=self.lowered.sense * record.objective,
+            violation=record.violation,
+            stationarity=record.stationarity,
+            penalty=record.penalty,
+            penalties=record.penalties,
+            phase=record.phase,
+            start=start,
+            point=self.values(record.x),
+        )
+
+    def outcome(self, finding: Finding) -> StartOutcome:
+        value = np.nan if finding.x is None else self.lowered.sense * finding.objective
+        iterations = len(finding.history)
+        return StartOutcome(
+            finding.status, finding.reason, value, finding.violation, iterations, finding.restarts
+        )
+
     def duals(self, multipliers: Array) -> dict[int, Any]:
         assert self._compiled is not None
         return {
@@ -126,8 +161,9 @@ class Model:
 
     def violated(self, x: Array, feas_tol: float) -> list[int]:
         """The numbers of the constraints that fail at a point, worst first."""
-        point = Point(self.program, x)
-        failing = np.flatnonzero(point.residuals > point.tolerances(feas_tol))
+        with np.errstate(all="ignore"):
+            point = Point(self.program, x)
+            failing = np.flatnonzero(point.residuals > point.tolerances(feas_tol))
         owners = self.program.conditions.owner[failing[np.argsort(-point.residuals[failing])]]
         return [owner for owner in dict.fromkeys(owners.tolist()) if owner >= 0]
 
@@ -136,13 +172,12 @@ _models: "weakref.WeakKeyDictionary[cp.Problem, Model]" = weakref.WeakKeyDiction
 _models_lock = threading.Lock()
 
 
-def model_of(problem: cp.Problem, enforce_user_bounds: bool = True) -> Model:
+def read(problem: cp.Problem) -> Model:
+    """The problem's model: the one from its last solve, if that still describes it."""
     with _models_lock:
         model = _models.get(problem)
-    with np.errstate(all="ignore"), _collector_paused():
-        if model is None or not model.lowered.tape.is_current():
-            model = Model(problem)
-        model.refresh(problem, enforce_user_bounds)
-    with _models_lock:
-        _models[problem] = model
+    if model is None or not model.lowered.tape.is_current():
+        model = Model(problem)
+        with _models_lock:
+            _models[problem] = model
     return model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
@@ -144,13 +145,30 @@ class Options:
         )
 
 
+@dataclass(frozen=True)
+class Call:
+    """All that one call of `solve` asks for."""
+
+    method_name: str
+    method: Method | None
+    """A paper's method with its parameters; None for the default."""
+    options: Options
+    settings: Settings
+    began: float
+
+    @property
+    def enforces_user_bounds(self) -> bool:
+        return not getattr(self.method, "relax_convex", False)
+
+
 def _keywords_of(kind: Any) -> list[str]:
     return [] if kind is None else [each.name for each in fields(kind)]
 
 
-def parse(
-    problem: cp.Problem, method: str, keywords: Mapping[str, Any]
-) -> tuple[Options, Method | None]:
+def parse(problem: cp.Problem, method: str, keywords: Mapping[str, Any]) -> Call:
+    began = time.time()
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"solve takes a cvxpy Problem, not {type(problem).__name__}.")
     check_choice("method", method, *METHODS)
     common, own = _keywords_of(Options), _keywords_of(METHODS[method])
     for name in keywords:
@@ -162,7 +180,8 @@ def parse(
     parameters = {name: keywords[name] for name in own if name in keywords}
     if parameters.get("weights") is not None:
         parameters["weights"] = _weights_in_order(problem, parameters["weights"])
-    return options, METHODS[method] and METHODS[method](**parameters)
+    paper_method = METHODS[method] and METHODS[method](**parameters)
+    return Call(method, paper_method, options, options.settings(began), began)
 
 
 def _advice(name: str, known: list[str]) -> str:

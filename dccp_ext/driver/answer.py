@@ -1,0 +1,34 @@
+"""From the findings of all the starts to the one answer of the solve."""
+
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+
+from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
+from dccp_ext.search.multistart import best_start
+from dccp_ext.search.search import Finding
+
+
+@dataclass(frozen=True)
+class Answer:
+    finding: Finding
+    """That of the best start, with the status and reason of the whole solve."""
+    start: int
+    starts: dict[int, Finding]
+
+
+def judge(starts: dict[int, Finding]) -> Answer:
+    """Raises if no start could take a step."""
+    number = best_start(starts)
+    best = starts[number]
+    if best.status == cp.SOLVER_ERROR:
+        raise best.error or cp.SolverError(best.reason)
+    stops = [
+        each.reason for each in starts.values() if each.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
+    ]
+    restarts = sum(each.restarts for each in starts.values())
+    if stops and best.status not in (cp.INFEASIBLE, cp.UNBOUNDED):
+        best = replace(best, status=cp.USER_LIMIT, reason=stops[-1])
+    elif restarts and best.status.startswith("infeasible"):
+        best = replace(best, reason=f"{best.reason}, even after {restarts} fresh starts")
+    return Answer(best, number, starts)

@@ -1,0 +1,47 @@
+"""What the user sees while the starts run: the callback, verbose lines and the progress bar."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from dccp_ext.driver import display
+from dccp_ext.driver.model import Model
+from dccp_ext.driver.options import Call
+from dccp_ext.iteration.run import Record
+from dccp_ext.search.search import Finding
+
+
+class Watcher:
+    def __init__(self, model: Model, call: Call, start_count: int) -> None:
+        self._model, self._callback = model, call.options.callback
+        verbose, has_many = call.options.verbose, start_count > 1
+        self._prints_steps, self._prints_starts = verbose and not has_many, verbose and has_many
+        self._bar = display.progress_bar(start_count) if has_many and not verbose else None
+        if verbose:
+            print(display.opening(call.method_name, model.program))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def observer(self, start: int) -> Callable[[Record], bool] | None:
+        """What sees the iterations of a start, and returns True to stop them."""
+        return partial(self._observe, start) if self._prints_steps or self._callback else None
+
+    def report(self, start: int, finding: Finding) -> None:
+        if self._bar is not None:
+            self._bar.update()
+        if self._prints_starts:
+            print(display.start_line(start, self._model.outcome(finding)), flush=True)
+
+    def _observe(self, start: int, record: Record) -> bool:
+        step = self._model.step(record, start)
+        if self._prints_steps:
+            print(display.step_line(step), flush=True)
+        reply = self._callback and self._callback(step)
+        return isinstance(reply, bool | np.bool_) and bool(reply)

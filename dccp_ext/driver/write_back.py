@@ -1,0 +1,84 @@
+"""Puts the answer where cvxpy's users look for it, and makes the `Result`."""
+
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.driver import display
+from dccp_ext.driver.answer import Answer
+from dccp_ext.driver.model import Model
+from dccp_ext.driver.options import Call
+from dccp_ext.driver.records import Values
+from dccp_ext.driver.result import Result
+from dccp_ext.rules import wording
+from dccp_ext.search.search import Finding
+
+MOST_NAMED = 3
+"""Violated constraints in a reason. The result lists them all."""
+
+
+def write_back(
+    problem: cp.Problem, model: Model, answer: Answer, call: Call, compile_time: float
+) -> Result:
+    best = answer.finding
+    point = model.values(best.x)
+    value = _store_solution(problem, model, best, point)
+    violated = []
+    if best.x is not None and not best.is_feasible:
+        violated = model.violated(best.x, call.options.feas_tol)
+    result = Result(
+        status=best.status,
+        reason=_reason(problem, best, violated),
+        value=value,
+        point=point,
+        violation=best.violation,
+        stationarity=best.stationarity,
+        violated=[problem.constraints[each] for each in violated],
+        history=[model.step(record, answer.start) for record in best.history],
+        starts=[model.outcome(each) for each in answer.starts.values()],
+        method=call.method_name,
+        solver=best.solver_name,
+        compile_time=compile_time,
+        solver_time=sum(each.solver_seconds for each in answer.starts.values()),
+        total_time=time.time() - call.began,
+    )
+    _publish(problem, result, call)
+    return result
+
+
+def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Values) -> float:
+    """Returns the problem's value."""
+    objective = best.objective
+    if best.status in cp.settings.INF_OR_UNB:
+        objective = np.inf if best.status.startswith("infeasible") else -np.inf
+    duals = {}
+    if best.multipliers is not None and best.status in cp.settings.SOLUTION_PRESENT:
+        duals = model.duals(best.multipliers)
+    primal = {variable.id: value for variable, value in point.items()}
+    model.remember(best.x, best.multipliers)
+    value = model.lowered.sense * objective
+    return cvxpy_internals.store_solution(problem, best.status, value, primal, duals)
+
+
+def _reason(problem: cp.Problem, best: Finding, violated: list[int]) -> str:
+    if not (violated and best.status.startswith("infeasible")):
+        return best.reason
+    places = ", ".join(wording.place(problem, each) for each in violated[:MOST_NAMED])
+    return f"{best.reason}; violated: {places}"
+
+
+def _publish(problem: cp.Problem, result: Result, call: Call) -> None:
+    cvxpy_internals.store_statistics(
+        problem, result.solver, result.solver_time, result.compile_time, result.iterations, result
+    )
+    if call.options.verbose:
+        print(f"{display.banner('Summary')}\n{result}")
+    if result.status == cp.USER_LIMIT and result.violation > call.options.feas_tol:
+        warnings.warn(
+            f"The solve stopped at an infeasible point, with violation {result.violation:.1e}: "
+            f"{result.reason}.",
+            stacklevel=4,
+        )
