@@ -16,6 +16,7 @@ import numpy as np
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
 from dccp_ext.conic.solvers import Solver
+from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
 from dccp_ext.iteration.run import Settings
 from dccp_ext.methods.papers.dca_cone import DcaCone
@@ -84,6 +85,8 @@ class Keywords(TypedDict, total=False):
 
 
 DEFAULT_MAX_ITER = 1000
+LIKE_A_TYPO = 0.75
+"""The share of letters that two names must have in common before one is offered for the other."""
 
 
 @dataclass(frozen=True)
@@ -170,12 +173,12 @@ def parse(problem: cp.Problem, method: str, keywords: Mapping[str, Any]) -> Call
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"solve takes a cvxpy Problem, not {type(problem).__name__}.")
     check_choice("method", method, *METHODS)
+    keywords = without_cvxpys(keywords)
     common, own = _keywords_of(Options), _keywords_of(METHODS[method])
-    for name in keywords:
+    for name, value in keywords.items():
         if name not in common + own:
-            raise TypeError(
-                f"Method {method!r} has no option {name!r}. {_advice(name, common + own)}"
-            )
+            advice = _advice(name, value, common + own)
+            raise TypeError(f"Method {method!r} has no option {name!r}. {advice}")
     options = Options(**{name: keywords[name] for name in common if name in keywords})
     parameters = {name: keywords[name] for name in own if name in keywords}
     if parameters.get("weights") is not None:
@@ -184,13 +187,14 @@ def parse(problem: cp.Problem, method: str, keywords: Mapping[str, Any]) -> Call
     return Call(method, paper_method, options, options.settings(began), began)
 
 
-def _advice(name: str, known: list[str]) -> str:
+def _advice(name: str, value: Any, known: list[str]) -> str:
     if name in FROM_DCCP:
         return f"That is dccp's name; ours is {FROM_DCCP[name]}."
     if owners := [repr(method) for method, kind in METHODS.items() if name in _keywords_of(kind)]:
         return f"It belongs to {', '.join(owners)}."
-    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
-    return f"Did you mean {nearest!r}? Options for the convex solver go in solver_opts."
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=LIKE_A_TYPO)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Options for the convex solver go in solver_opts={ {name: value}!r}."
 
 
 def _weights_in_order(problem: cp.Problem, weights: Any) -> list[float]:

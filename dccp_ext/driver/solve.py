@@ -78,9 +78,14 @@ def _iterate(model: Model, first: Start, call: Call) -> dict[int, Finding]:
 def register_methods() -> None:
     def entry_point(method: Any) -> Callable[..., float]:
         def solve_for_value(
-            problem: cp.Problem, solver: str | None = None, **options: Any
+            problem: cp.Problem,
+            solver: str | None = None,
+            warm_start: bool = True,
+            verbose: bool = False,
+            **options: Any,
         ) -> float:
-            return solve(problem, method, solver=solver, **options).value
+            options.update(solver=solver, warm_start=warm_start, verbose=verbose)
+            return solve(problem, method, **options).value
 
         return solve_for_value
 
