@@ -12,7 +12,7 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
-from dccp_ext.driver.records import StartOutcome, Step, Values
+from dccp_ext.driver.records import Directory, StartOutcome, Step, Values
 from dccp_ext.iteration.run import Record
 from dccp_ext.program.compile import Compiled, compile_program
 from dccp_ext.program.expressions import parameter_value
@@ -47,6 +47,7 @@ class Model:
             problem.variables()
             problem.objective.parameters()
         self.lowered = lower_problem(problem)
+        self._directory = Directory(list(self.lowered.variables.values()), self.lowered.placements)
         self._last_answer: tuple[Array, Array | None] | None = None
         self._compiled: Compiled | None = None
         self._key: list[Array] = []
@@ -130,7 +131,7 @@ class Model:
         return limits[0], limits[1]
 
     def values(self, x: Array | None) -> Values:
-        return Values(self.lowered.variables, self.lowered.placements, x)
+        return Values(self._directory, x)
 
     def step(self, record: Record, start: int) -> Step:
         return Step(

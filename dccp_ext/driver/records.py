@@ -1,5 +1,6 @@
 """The parts of a result: a point, an iteration, and how a start ended."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,28 +11,37 @@ from dccp_ext.arrays import Array
 from dccp_ext.program.layout import Placement
 
 
+class Directory:
+    """Where each variable stands in the program's vector. All the points of a model share one."""
+
+    def __init__(self, variables: list[cp.Variable], placements: dict[int, Placement]) -> None:
+        self.variables, self.placements = variables, placements
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Directory":
+        """cvxpy gives a copied variable a new id; the copy answers to that and to the old one."""
+        copies = copy.deepcopy(self.variables, memo)
+        pairs = zip(self.variables, copies, strict=True)
+        renamed = {new.id: self.placements[old.id] for old, new in pairs}
+        return Directory(copies, self.placements | renamed)
+
+
 class Values(Mapping[cp.Variable, Any]):
     """The variables' values at one point, made on demand."""
 
-    def __init__(
-        self, variables: dict[int, cp.Variable], placements: dict[int, Placement], x: Array | None
-    ) -> None:
-        self._variables, self._placements, self._x = variables, placements, x
+    def __init__(self, directory: Directory, x: Array | None) -> None:
+        self._directory, self._x = directory, x
 
     def __getitem__(self, variable: cp.Variable) -> Any:
-        if (
-            self._x is None
-            or not isinstance(variable, cp.Variable)
-            or variable.id not in self._placements
-        ):
+        placements = self._directory.placements
+        if self._x is None or not (isinstance(variable, cp.Variable) and variable.id in placements):
             raise KeyError(variable)
-        return self._placements[variable.id].read(self._x)
+        return placements[variable.id].read(self._x)
 
     def __iter__(self) -> Iterator[cp.Variable]:
-        return iter(() if self._x is None else self._variables.values())
+        return iter(() if self._x is None else self._directory.variables)
 
     def __len__(self) -> int:
-        return 0 if self._x is None else len(self._variables)
+        return 0 if self._x is None else len(self._directory.variables)
 
     def __repr__(self) -> str:
         return repr({variable.name(): self[variable] for variable in self})
