@@ -1,6 +1,7 @@
 """From a lowered problem to a `Program`, at the Parameters' present values."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -55,7 +56,11 @@ class _Roots:
         return self.add(wires, owner) + np.arange(wires.size).reshape(wires.shape)
 
 
-def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -> Compiled:
+def compile_program(
+    lowered: LoweredProblem,
+    enforce_user_bounds: bool = True,
+    check_time: Callable[[], None] = lambda: None,
+) -> Compiled:
     """Without ``enforce_user_bounds``, only attributes and domains count as bounds."""
     tape, roots = lowered.tape, _Roots()
     scalars = [each for each in tape.requirements if each.cone <= Cone.NONNEG]
@@ -80,11 +85,14 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     is_inequality[1 : 1 + row_count] = ~is_equality[:row_count]
     owners = np.repeat(roots.owners, [wires.size for wires in roots.wires])
     graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
+    check_time()
     fold_constant_nodes(graph)
     square_parallel_products(graph)
     merge_equal_nodes(graph)
+    check_time()
     collect_quadratics(graph)
     triangulate_norms(graph)
+    check_time()
 
     variables = joined(tape.variables)
     matrix, levels = _in_levels(graph, variables)
@@ -141,6 +149,7 @@ def compile_program(lowered: LoweredProblem, enforce_user_bounds: bool = True) -
     is_bound[rows] = (sole[0][rows] >= 0) & ~is_equality[:row_count]
     batches = [batch for level in levels for batch in level.batches]
     integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
+    check_time()
     units = infer_units(matrix, batches, objective, box, is_bound)
     units[integers] = np.maximum(units[integers], 1)
     lifted = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))

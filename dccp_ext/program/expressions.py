@@ -1,6 +1,6 @@
 """Lowers cvxpy expressions onto a tape, without recursion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -27,7 +27,8 @@ class Refused(Exception):
 
 
 class ExpressionLowering:
-    def __init__(self) -> None:
+    def __init__(self, check_time: Callable[[], None] = lambda: None) -> None:
+        self._check_time = check_time
         self.tape = Tape()
         self.variables: dict[int, cp.Variable] = {}
         self.placements: dict[int, Placement] = {}
@@ -41,6 +42,7 @@ class ExpressionLowering:
     def lower(self, root: cp.Expression) -> Value:
         done = self._lowered
         for node, operands in tree.bottom_up(root, self._seen, _operands):
+            self._check_time()
             # cvxpy's classes are abstract, which makes isinstance slow.
             if type(node) not in RULES and isinstance(node, Leaf):
                 done[id(node)] = self._leaf(node)

@@ -45,8 +45,11 @@ class LoweredProblem:
     duals: dict[int, DualReader]
 
 
-def lower_problem(problem: cp.Problem) -> LoweredProblem:
-    lowering = ExpressionLowering()
+def lower_problem(
+    problem: cp.Problem, check_time: Callable[[], None] = lambda: None
+) -> LoweredProblem:
+    """``check_time`` is called at each subexpression, and may raise to end the reading."""
+    lowering = ExpressionLowering(check_time)
     tape = lowering.tape
     duals: dict[int, DualReader | None] = {}
     sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
