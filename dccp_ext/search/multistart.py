@@ -1,11 +1,13 @@
 """Runs the starts, here or through joblib, so that the answer does not depend on where."""
 
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -15,6 +17,7 @@ import threadpoolctl
 from dccp_ext.atoms.smooth import UserFunctionError
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.program.program import Program
+from dccp_ext.search.checkpoints import Checkpoints
 from dccp_ext.search.search import Finding, Method, Search
 from dccp_ext.search.starts import Start, exploring, refining
 
@@ -75,6 +78,12 @@ def search_from(
             return number, Search(job.program, job.method, job.settings, start, observe).find()
         except UserFunctionError as error:
             return number, Finding("solver_error", str(error), error=error)
+
+
+def _search_in_worker(
+    job: Job, number: int, start: Start, checkpoints: Checkpoints
+) -> tuple[int, Finding]:
+    return search_from(job, number, start, checkpoints.observer(number))
 
 
 def best_start(findings: dict[int, Finding]) -> int:
@@ -142,11 +151,26 @@ class Multistart:
         elif self._in_workers(starts) is not None:
             # A death takes the pool's other tasks with it; alone, the culprit shows.
             for number in sorted(starts.keys() - self._findings.keys()):
+                if self._is_over():
+                    break
                 if (death := self._in_workers({number: starts[number]})) is not None:
                     self._keep(number, Finding("solver_error", f"its worker died: {death}"))
 
     def _in_workers(self, starts: dict[int, Start]) -> str | None:
         """Returns the cause, if a worker died."""
+        with tempfile.TemporaryDirectory(prefix="dccp_ext_", ignore_cleanup_errors=True) as folder:
+            checkpoints = Checkpoints(Path(folder), self._job.settings.feas_tol)
+            try:
+                self._dispatch(starts, checkpoints)
+            except KeyboardInterrupt:
+                self._salvage(starts, checkpoints)
+            except Exception as error:
+                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                    return type(error).__name__
+                raise
+        return None
+
+    def _dispatch(self, starts: dict[int, Start], checkpoints: Checkpoints) -> None:
         backend, _ = joblib.parallel.get_active_backend()
         streams = getattr(backend, "supports_return_generator", False)
         parallel = joblib.Parallel(
@@ -155,13 +179,27 @@ class Multistart:
             batch_size=1,
             max_nbytes=None,
         )
-        try:
-            for done in parallel(
-                joblib.delayed(search_from)(self._job, *each) for each in starts.items()
-            ):
-                self._keep(*done)
-        except Exception as error:
-            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-                return type(error).__name__
-            raise
-        return None
+        # joblib draws tasks as workers come free, so none is sent after the deadline.
+        tasks = (
+            joblib.delayed(_search_in_worker)(self._job, number, start, checkpoints)
+            for number, start in starts.items()
+            if number == 0 or self._job.settings.seconds_left() > 0
+        )
+        for done in parallel(tasks):
+            self._keep(*done)
+
+    def _salvage(self, starts: dict[int, Start], checkpoints: Checkpoints) -> None:
+        """Ends the starts that Ctrl-C cut off, each at the best point that it had reached."""
+        saved = checkpoints.saved()
+        unfinished = sorted(starts.keys() - self._findings.keys())
+        if not unfinished:
+            raise KeyboardInterrupt
+        # With no time left, a search only judges its start.
+        job = replace(self._job, settings=replace(self._job.settings, deadline=-np.inf))
+        for number in {unfinished[0], *saved.keys() & unfinished}:
+            reached = [starts[number]]
+            if number in saved:
+                reached.append(Start(reached[0].seed, saved[number], reached[0].sample_box))
+            judged = dict(enumerate(search_from(job, number, each)[1] for each in reached))
+            best = judged[best_start(judged)]
+            self._keep(number, replace(best, status="user_limit", reason=INTERRUPTED))
