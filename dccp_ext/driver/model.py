@@ -3,7 +3,7 @@
 import gc
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -41,12 +41,12 @@ def compiling() -> Iterator[None]:
 class Model:
     """It holds no reference to the problem, which would keep that alive in the cache."""
 
-    def __init__(self, problem: cp.Problem) -> None:
-        # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
+    def __init__(self, problem: cp.Problem, check_time: Callable[[], None]) -> None:
         with tree.cvxpy_recursion():
+            self.lowered = lower_problem(problem, check_time)
+            # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
             problem.variables()
             problem.objective.parameters()
-        self.lowered = lower_problem(problem)
         self._directory = Directory(list(self.lowered.variables.values()), self.lowered.placements)
         self._last_answer: tuple[Array, Array | None] | None = None
         self._compiled: Compiled | None = None
@@ -57,19 +57,22 @@ class Model:
         assert self._compiled is not None
         return self._compiled.program
 
-    def compile(self, problem: cp.Problem, enforce_user_bounds: bool) -> None:
+    def compile(
+        self, problem: cp.Problem, enforce_user_bounds: bool, check_time: Callable[[], None]
+    ) -> None:
         """Bring the numbers up to date with the Parameters."""
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
         if self._compiled is not None and all(map(np.array_equal, key, self._key)):
             return
+        self._compiled = None  # If this is cut short, the old program must not pass for current.
         try:
-            self._compiled = compile_program(self.lowered, enforce_user_bounds)
+            compiled = compile_program(self.lowered, enforce_user_bounds, check_time)
         except NonFiniteData as fault:
             raise ValueError(
                 f"The data in {wording.place(problem, fault.owner)} is NaN or infinite. "
                 "Only an upper or lower limit may be infinite; check its constants and Parameters."
             ) from None
-        self._key = key
+        self._key, self._compiled = key, compiled
 
     def remember(self, x: Array | None, multipliers: Array | None) -> None:
         """Only the outputs' multipliers are kept: other Parameter values may add or drop nodes."""
@@ -173,12 +176,12 @@ _models: "weakref.WeakKeyDictionary[cp.Problem, Model]" = weakref.WeakKeyDiction
 _models_lock = threading.Lock()
 
 
-def read(problem: cp.Problem) -> Model:
+def read(problem: cp.Problem, check_time: Callable[[], None]) -> Model:
     """The problem's model: the one from its last solve, if that still describes it."""
     with _models_lock:
         model = _models.get(problem)
     if model is None or not model.lowered.tape.is_current():
-        model = Model(problem)
+        model = Model(problem, check_time)
         with _models_lock:
             _models[problem] = model
     return model

@@ -18,7 +18,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic.solvers import Solver
 from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
-from dccp_ext.iteration.run import Settings
+from dccp_ext.iteration.run import Halt, Settings
 from dccp_ext.methods.papers.dca_cone import DcaCone
 from dccp_ext.methods.papers.multipenalty import Multipenalty
 from dccp_ext.methods.papers.penalty_ccp import PenaltyCcp
@@ -85,6 +85,8 @@ class Keywords(TypedDict, total=False):
 
 
 DEFAULT_MAX_ITER = 1000
+LEAST_COMPILE_SECONDS = 0.25
+"""Given to the compile under any limit, so that a small model always ends with a point."""
 LIKE_A_TYPO = 0.75
 """The share of letters that two names must have in common before one is offered for the other."""
 
@@ -162,6 +164,11 @@ class Call:
     @property
     def enforces_user_bounds(self) -> bool:
         return not getattr(self.method, "relax_convex", False)
+
+    def check_compile_time(self) -> None:
+        now = time.time()
+        if now > self.settings.deadline and now > self.began + LEAST_COMPILE_SECONDS:
+            raise Halt(cp.USER_LIMIT, "time_limit was reached")
 
 
 def _keywords_of(kind: Any) -> list[str]:

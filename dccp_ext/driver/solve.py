@@ -11,7 +11,8 @@ from dccp_ext.driver.model import Model, compiling, read
 from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
 from dccp_ext.driver.watcher import Watcher
-from dccp_ext.driver.write_back import write_back
+from dccp_ext.driver.write_back import write_back, write_back_nothing
+from dccp_ext.iteration.run import INTERRUPTED, Halt
 from dccp_ext.search.multistart import Job, Multistart
 from dccp_ext.search.search import Finding
 from dccp_ext.search.starts import Start
@@ -56,9 +57,14 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     2.0
     """
     call = parse(problem, method, options)
-    with compiling():
-        model = read(problem)
-        model.compile(problem, call.enforces_user_bounds)
+    try:
+        with compiling():
+            model = read(problem, call.check_compile_time)
+            model.compile(problem, call.enforces_user_bounds, call.check_compile_time)
+    except Halt as halt:
+        return write_back_nothing(problem, halt.reason, call)
+    except KeyboardInterrupt:
+        return write_back_nothing(problem, INTERRUPTED, call)
     compile_time = time.time() - call.began
     start = model.first_start(call.options.seed, call.options.warm_start)
     findings = _iterate(model, start, call)

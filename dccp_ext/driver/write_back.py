@@ -49,6 +49,30 @@ def write_back(
     return result
 
 
+def write_back_nothing(problem: cp.Problem, reason: str, call: Call) -> Result:
+    """For a solve that was stopped before it had a program. The variables keep their values."""
+    value = cvxpy_internals.store_solution(problem, cp.USER_LIMIT, np.nan, {}, {})
+    seconds = time.time() - call.began
+    result = Result(
+        status=cp.USER_LIMIT,
+        reason=f"{reason} while the model was being compiled",
+        value=value,
+        point={},
+        violation=np.inf,
+        stationarity=np.inf,
+        violated=[],
+        history=[],
+        starts=[],
+        method=call.method_name,
+        solver="",
+        compile_time=seconds,
+        solver_time=0.0,
+        total_time=seconds,
+    )
+    _publish(problem, result, call)
+    return result
+
+
 def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Values) -> float:
     """Returns the problem's value."""
     objective = best.objective
@@ -77,8 +101,7 @@ def _publish(problem: cp.Problem, result: Result, call: Call) -> None:
     if call.options.verbose:
         print(f"{display.banner('Summary')}\n{result}")
     if result.status == cp.USER_LIMIT and result.violation > call.options.feas_tol:
-        warnings.warn(
-            f"The solve stopped at an infeasible point, with violation {result.violation:.1e}: "
-            f"{result.reason}.",
-            stacklevel=4,
-        )
+        where = "before it had a point"
+        if result.point:
+            where = f"at an infeasible point, with violation {result.violation:.1e}"
+        warnings.warn(f"The solve stopped {where}: {result.reason}.", stacklevel=4)
