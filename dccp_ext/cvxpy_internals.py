@@ -19,6 +19,7 @@ from dccp_ext.arrays import Array, dense
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConeList, Template
 
+OSQP_SIGNALLED, ECOS_SIGNALLED = 10, -4
 _CONE_OF_CONSTRAINT = {
     cp.SOC: Cone.SOC,
     cp.PSD: Cone.PSD,
@@ -89,17 +90,33 @@ def power_cone_for(solver: str) -> Any:
     return cp.PowCone3D if cp.PowCone3D in supported else PowCone3DApprox
 
 
-def solve_quietly(problem: cp.Problem, solver: str, options: dict[str, Any]) -> str:
+def solve_quietly(
+    problem: cp.Problem, solver: str, options: dict[str, Any], verbose: bool = False
+) -> str:
     """Solve and return the status. Silencing cvxpy's warnings instead is not thread-safe."""
     data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
     try:
-        raw = chain.solve_via_data(problem, data, False, False, dict(options))
+        raw = chain.solve_via_data(problem, data, False, verbose, dict(options))
     except cp.SolverError as error:
+        if isinstance(error.__context__, TypeError | ValueError):  # OSQP's word on an option.
+            raise ValueError(f"solver_opts: {solver} cannot take them: {error}") from error
         return str(error)
+    # These catch Ctrl-C themselves, and cvxpy calls that a failure.
+    if (
+        (solver == cp.OSQP and raw.info.status_val == OSQP_SIGNALLED)
+        or (solver in (cp.ECOS, cp.ECOS_BB) and raw["info"]["exitFlag"] == ECOS_SIGNALLED)
+        or (solver == cp.SCIP and raw["scip_status"] == "userinterrupt")
+    ):
+        raise KeyboardInterrupt
     solution = chain.invert(raw, inverse)
     if solution.status in cp.settings.SOLUTION_PRESENT:
         problem.unpack(solution)
     return str(solution.status)
+
+
+def scs_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """SCS's present names for the older options that cvxpy still takes, such as ``eps``."""
+    return defines.SOLVER_MAP_CONIC[cp.SCS].parse_solver_options(dict(options))
 
 
 def leaf_value(leaf: cp.Variable | cp.Parameter) -> Array | None:

@@ -36,6 +36,8 @@ class ConicProgram:
     offset: Array
     cones: ConeList
     integers: Array = field(default_factory=lambda: NO_INDICES)
+    constant: float = 0.0
+    """Added to the objective, so that an integer solver's relative gap is the user's."""
 
 
 class Outcome(Enum):
@@ -43,6 +45,10 @@ class Outcome(Enum):
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    INFEASIBLE_OR_UNBOUNDED = "infeasible or unbounded"
+    """Only from a backend: `solvers.solve` finds out which."""
+    STOPPED = "stopped"
+    """By a limit. Any point is the best so far, and proves nothing."""
     FAILED = "failed"
 
 
@@ -51,6 +57,7 @@ class ConicSolution:
     outcome: Outcome
     primal: Array = field(default_factory=lambda: np.zeros(0))
     dual: Array = field(default_factory=lambda: np.zeros(0))
+    """Empty from a solver that has none."""
     pull: Array | None = None
     """The multipliers of the rows of ``squares``, from solvers that make a cone of them."""
     message: str = ""
@@ -58,6 +65,10 @@ class ConicSolution:
     @property
     def has_point(self) -> bool:
         return self.outcome in (Outcome.SOLVED, Outcome.INACCURATE)
+
+    @property
+    def has_incumbent(self) -> bool:
+        return self.outcome is Outcome.STOPPED and bool(self.primal.size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,153 +1,98 @@
-"""Which solver takes a conic program."""
+"""Solves a conic program with one solver, within one budget of time."""
 
 import math
-from dataclasses import dataclass, field, replace
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from dccp_ext import cvxpy_internals
-from dccp_ext.conic import native
+from dccp_ext.conic import quiet
+from dccp_ext.conic.backends import clarabel, ecos, highs, scip, scs, through_cvxpy
+from dccp_ext.conic.backends.call import Call
+from dccp_ext.conic.choice import Solver
 from dccp_ext.conic.cones import Cone, shortfall
 from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
-from dccp_ext.conic.through_cvxpy import solve_through_cvxpy
+from dccp_ext.conic.interrupts import Interrupted
 
-CONE_NAMES = {
-    Cone.SOC: "second-order",
-    Cone.PSD: "semidefinite",
-    Cone.EXP: "exponential",
-    Cone.POW: "power",
-}
-# ECOS_BB is left out: cvxpy's authors warn that its answers can be wrong.
-INTEGER_SOLVERS = ("HIGHS", "GUROBI", "MOSEK", "CPLEX", "XPRESS", "COPT", "SCIP", "SCIPY")
 # SCS stops at 1e-4 by default, which is far from any useful ``feas_tol``.
 DEFAULT_OPTIONS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
-PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
-    "ECOS": {"abstol": 1e-11, "reltol": 1e-11},
-}
-# As a last resort, SCS either succeeds early or not at all.
-FALLBACK_OPTIONS: dict[str, dict[str, Any]] = {"SCS": {"max_iters": 2500}}
-TIME_LIMIT_OPTIONS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "OSQP": "time_limit"}
 NEGLIGIBLE = 1e-9
-FINEST_ROUGH, FEWEST_ROUGH_ENTRIES = 1e-6, 1000
-
-
-@dataclass(frozen=True)
-class Solver:
-    """The user's choice of solver, if any, and the options for the first solver tried."""
-
-    name: str | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def candidates(self, program: ConicProgram) -> list[str]:
-        """The solvers to try, best first."""
-        needed = program.cones.kinds()
-        is_integer, is_quadratic = bool(program.integers.size), bool(program.squares.shape[0])
-
-        def lacks(name: str) -> list[str]:
-            return _missing_features(name, needed, is_integer, is_quadratic)
-
-        if self.name is not None:
-            if missing := lacks(self.name):
-                raise cp.SolverError(
-                    f"The convex subproblems need {' and '.join(missing)}, which {self.name} "
-                    "lacks. Leave out solver= to have one chosen."
-                )
-            return [self.name]
-        if is_integer:
-            installed = cvxpy_internals.installed_solvers()
-            able = [name for name in INTEGER_SOLVERS if name in installed and not lacks(name)]
-            if not able:
-                advice = "MOSEK" if needed - {Cone.ZERO, Cone.NONNEG, Cone.SOC} else "SCIP"
-                package = {"SCIP": "pyscipopt", "MOSEK": "mosek"}[advice]
-                raise cp.SolverError(
-                    f"The subproblems need integer variables and {' and '.join(lacks('HIGHS'))}, "
-                    f"and no installed solver takes both. Install {advice}: pip install {package}"
-                )
-            return able
-        order = ["CLARABEL", "ECOS", "SCS"]
-        return [name for name in order if name != "ECOS" or not needed & {Cone.PSD, Cone.POW}]
-
-
-def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any]:
-    """Options that trade digits for time; none where that would save little."""
-    # A residual in a row costs up to its penalty.
-    residual = gap / abs(program.cost).max(initial=1)
-    if name != "CLARABEL" or residual < FINEST_ROUGH or program.matrix.nnz < FEWEST_ROUGH_ENTRIES:
-        return {}
-    return {
-        "tol_gap_abs": gap,
-        "tol_gap_rel": gap,
-        "tol_feas": residual,
-        "iterative_refinement_enable": False,
-        "equilibrate_enable": False,  # The rows and columns come scaled already.
-    }
-
-
-def _missing_features(
-    name: str, cones: set[Cone], is_integer: bool, is_quadratic: bool
-) -> list[str]:
-    supported = cvxpy_internals.solver_features(name, is_integer)
-    missing = [f"{CONE_NAMES[cone]} cones" for cone in sorted(cones - supported.cones)]
-    if is_integer and not supported.integers:
-        missing.append("integer variables")
-    if is_quadratic and not supported.quadratic:
-        missing.append("a quadratic objective")
-    return missing
 
 
 def solve(
     program: ConicProgram, name: str, options: dict[str, Any], seconds: float = math.inf
 ) -> ConicSolution:
-    """Solve with one solver. An integer program's duals are those with its integers fixed."""
+    """An integer program's duals are those with its integers fixed. Ctrl-C raises."""
     if not all(np.isfinite(part).all() for part in (program.cost, program.offset)):
         return ConicSolution(Outcome.FAILED, message="the data overflowed")
     if not program.cost.size:
         return _without_variables(program)
-    solution = _call(program, name, options, seconds)
+    deadline = time.monotonic() + seconds
+    solution = _call(program, name, options, deadline)
     largest = abs(program.cost).max()
     if solution.outcome in (Outcome.UNBOUNDED, Outcome.FAILED) and largest > 10:
         # Large penalties can pass for a ray, whose test is relative to the cost.
         scaled = replace(
-            program, cost=program.cost / largest, squares=program.squares / largest**0.5
+            program,
+            cost=program.cost / largest,
+            squares=program.squares / largest**0.5,
+            constant=program.constant / largest,
         )
-        solution = _call(scaled, name, options, seconds)
+        solution = _call(scaled, name, options, deadline)
         pull = None if solution.pull is None else solution.pull * largest**0.5
         solution = replace(solution, dual=solution.dual * largest, pull=pull)
-    if solution.has_point and not np.isfinite(solution.primal.sum() + solution.dual.sum()):
-        return ConicSolution(Outcome.FAILED, message="the solution is not finite")
-    if solution.has_point and program.integers.size:
-        return _with_integers_fixed(program, solution)
+    if solution.outcome is Outcome.INFEASIBLE_OR_UNBOUNDED:
+        return _infeasible_or_unbounded(program, name, options, deadline)
+    if not (solution.has_point or solution.has_incumbent):
+        return solution
+    if not np.isfinite(solution.primal.sum() + solution.dual.sum()):
+        outcome = Outcome.FAILED if solution.has_point else Outcome.STOPPED
+        return ConicSolution(outcome, message="the solution is not finite")
+    if program.integers.size or solution.dual.size < program.offset.size:
+        return _with_integers_fixed(program, solution, deadline)
     return solution
 
 
 def _call(
-    program: ConicProgram, name: str, options: dict[str, Any], seconds: float
+    program: ConicProgram, name: str, options: dict[str, Any], deadline: float
 ) -> ConicSolution:
-    if name == "CLARABEL":
-        return native.solve_with_clarabel(program, options, seconds)
-    if name == "ECOS" and _ecos_takes(program):
-        return native.solve_with_ecos(program, options)
-    settings = {} if "eps" in options else dict(DEFAULT_OPTIONS.get(name, {}))
-    if name in TIME_LIMIT_OPTIONS and math.isfinite(seconds):
-        settings[TIME_LIMIT_OPTIONS[name]] = seconds
-    return solve_through_cvxpy(program, name, settings | options)
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
+        return ConicSolution(Outcome.STOPPED, message="no time was left")
+    settings = DEFAULT_OPTIONS.get(name, {}) | options
+    verbose = bool(settings.pop("verbose", False))
+    with quiet.muted() if name in ("SCS", "OSQP") and not verbose else nullcontext():
+        return _backend(program, name)(program, Call(name, settings, seconds, verbose))
 
 
-def _ecos_takes(program: ConicProgram) -> bool:
-    """ECOS has no power cone, and crashes on an empty block of rows."""
-    equalities = program.cones.sizes[Cone.ZERO].size
-    rows = program.matrix.indices
-    return (
-        Cone.POW not in program.cones.kinds()
-        and bool((rows >= equalities).any())
-        and (not equalities or bool((rows < equalities).any()))
-    )
+def _backend(program: ConicProgram, name: str) -> Callable[[ConicProgram, Call], ConicSolution]:
+    if name == "ECOS" and ecos.takes(program):
+        return ecos.solve
+    if name == "SCIP" and Cone.POW in program.cones.kinds():
+        return through_cvxpy.solve  # cvxpy writes those as second-order cones.
+    if name == "SCIPY" and program.integers.size:
+        return highs.solve_for_scipy
+    direct = {"CLARABEL": clarabel, "SCS": scs, "HIGHS": highs, "SCIP": scip}
+    return direct.get(name, through_cvxpy).solve
+
+
+def _infeasible_or_unbounded(
+    program: ConicProgram, name: str, options: dict[str, Any], deadline: float
+) -> ConicSolution:
+    """A presolve that finds a ray does not look for a point, so ask for any point."""
+    aimless = replace(program, cost=0 * program.cost, squares=program.squares[:0])
+    solution = _call(aimless, name, options, deadline)
+    if solution.has_point or solution.has_incumbent:
+        return ConicSolution(Outcome.UNBOUNDED, message="unbounded")
+    if solution.outcome is Outcome.INFEASIBLE_OR_UNBOUNDED:
+        return ConicSolution(Outcome.INFEASIBLE, message="infeasible")
+    return solution
 
 
 def _without_variables(program: ConicProgram) -> ConicSolution:
@@ -164,7 +109,10 @@ def _without_variables(program: ConicProgram) -> ConicSolution:
     return ConicSolution(outcome, np.zeros(0), np.zeros(program.offset.size))
 
 
-def _with_integers_fixed(program: ConicProgram, solution: ConicSolution) -> ConicSolution:
+def _with_integers_fixed(
+    program: ConicProgram, solution: ConicSolution, deadline: float
+) -> ConicSolution:
+    """The integer solvers give no duals, so a continuous solver finds them."""
     primal = solution.primal.copy()
     primal[program.integers] = np.round(primal[program.integers])
     fixed = np.zeros(primal.size)
@@ -175,8 +123,11 @@ def _with_integers_fixed(program: ConicProgram, solution: ConicSolution) -> Coni
     rest = ConicProgram(
         cost[free], program.squares[:, free], program.matrix[:, free], offset, program.cones
     )
-    refined = solve(rest, "CLARABEL", {})
+    try:
+        refined = solve(rest, Solver().candidates(rest)[0], {}, deadline - time.monotonic())
+    except KeyboardInterrupt:
+        raise Interrupted(solution) from None
     if not refined.has_point:
-        return replace(solution, primal=primal)
+        return replace(solution, primal=primal, dual=np.zeros(offset.size))
     primal[free] = refined.primal
     return replace(solution, primal=primal, dual=refined.dual)

@@ -15,7 +15,7 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
-from dccp_ext.conic.solvers import Solver
+from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
 from dccp_ext.iteration.run import Halt, Settings

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.conic.solvers import Solver
+from dccp_ext.conic.choice import Solver
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 

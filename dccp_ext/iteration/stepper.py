@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.conic import solvers
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic import choice, solvers
+from dccp_ext.conic.data import ConicSolution, Outcome
+from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.iteration.lipschitz import Backtracking
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.run import Halt, Iterate, Run
 from dccp_ext.iteration.screening import Screen
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.basis import Basis
@@ -36,6 +37,7 @@ class Stepper:
         self._basis = Basis.of(run.program)
         self._backtracking = Backtracking()
         self._wants_precision, self._position = run.program.is_convex, 0
+        self._too_slow: set[str] = set()
 
     def step(
         self, centre: Point, request: Request, screen: Screen | None = None
@@ -51,8 +53,10 @@ class Stepper:
             if is_estimating:
                 asked = replace(asked, lipschitz=self._backtracking.at(centre))
             model = Subproblem(self._basis, centre, asked)
-            solution = self._solve(model.conic, distrusted, request.gap)
-            if not solution.has_point:
+            solution = self._solve(model, distrusted, request.gap)
+            if solution.outcome is Outcome.STOPPED:
+                self._halt_unless_progress(model, solution, asked)
+            elif not solution.has_point:
                 if screen is not None and screen.include_all():
                     continue
                 return solution.outcome
@@ -68,7 +72,9 @@ class Stepper:
             certificate = certify_step(point, model, model.weights(solution))
             if screen is not None:
                 screen.remember(certificate.multipliers)
-            stationarity = certificate.stationarity if point.is_finite else np.inf
+            stationarity = (
+                certificate.stationarity if point.is_finite and solution.has_point else np.inf
+            )
             if (point.x != centre.x)[point.program.integers].any() and not point.program.is_convex:
                 stationarity = np.inf
             self._wants_precision = 1 < stationarity / self.run.settings.tol < NEARLY_DONE
@@ -78,41 +84,84 @@ class Stepper:
         )
         return Outcome.FAILED
 
-    def _solve(self, program: ConicProgram, distrusted: int, gap: float) -> ConicSolution:
+    def _solve(self, model: Subproblem, distrusted: int, gap: float) -> ConicSolution:
         """With each candidate in turn, after the first ``distrusted`` of them."""
-        choice = self.run.settings.solver
+        solver, program = self.run.settings.solver, model.conic
+        candidates = solver.candidates(program)
         solution = ConicSolution(Outcome.FAILED)
-        for self._position, name in list(enumerate(choice.candidates(program)))[distrusted:]:
-            own = choice.options if self._position == 0 else solvers.FALLBACK_OPTIONS.get(name, {})
-            if rough := solvers.rough_options(program, name, gap):
-                solution = self._call(program, name, rough | own)
+        for self._position, name in list(enumerate(candidates))[distrusted:]:
+            is_last = name == candidates[-1]
+            if name in self._too_slow and not is_last:
+                continue
+            own = solver.options_for(name, candidates)
+            if rough := choice.rough_options(program, name, gap):
+                solution = self._call(model, name, rough | own)
                 if solution.outcome is Outcome.SOLVED:
                     break
-            precise = solvers.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
-            solution = self._call(program, name, precise | own)
-            if solution.outcome is not Outcome.FAILED:
+            precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+            solution = self._call(model, name, precise | own)
+            if solution.outcome in (Outcome.INACCURATE, Outcome.FAILED) and name == "SCS":
+                self._too_slow.add(name)
+                if not is_last:
+                    continue
+            if solution.outcome not in (Outcome.FAILED, Outcome.STOPPED):
                 break
             self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
+            if solution.outcome is Outcome.STOPPED:
+                # A continuous solver that runs out of its usual iterations is in trouble.
+                if program.integers.size or (solver.name and solver.options):
+                    break
+                solution = ConicSolution(Outcome.FAILED)
         return solution
 
-    def _call(self, program: ConicProgram, name: str, options: dict[str, Any]) -> ConicSolution:
-        run = self.run
+    def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
+        run, program, centre = self.run, model.conic, model.point
         run.check_time()
-        began = time.perf_counter()
-        solution = solvers.solve(program, name, options, max(run.settings.seconds_left(), 1e-3))
-        run.solver_seconds += time.perf_counter() - began
-        run.solver_name = name
+        if program.integers.size and centre.is_finite:
+            program = replace(program, constant=centre.objective / centre.objective_spread)
+        began, run.solver_name = time.perf_counter(), name
+        try:
+            solution = solvers.solve(program, name, options, run.settings.seconds_left())
+        except Interrupted as interrupt:
+            self._keep(model, interrupt.solution)
+            raise
+        finally:
+            run.solver_seconds += time.perf_counter() - began
+        if solution.outcome is Outcome.STOPPED:
+            self._keep(model, solution)
+            run.check_time()
         return solution
+
+    def _keep(self, model: Subproblem, solution: ConicSolution) -> None:
+        """An unfinished solve's point competes for the best so far."""
+        if solution.primal.size and np.isfinite(solution.primal).all():
+            x, integers = model.point.x + model.step(solution), self.run.program.integers
+            x[integers] = np.round(x[integers])
+            self.run.consider(Iterate(self._landed(model.point, x)))
+
+    def _halt_unless_progress(
+        self, model: Subproblem, solution: ConicSolution, request: Request
+    ) -> None:
+        """An incumbent can serve as a step, but the same solve is not given its limit again."""
+        centre, run = model.point, self.run
+        if solution.has_incumbent and model.conic.integers.size and not run.program.is_convex:
+            point = self._landed(centre, centre.x + model.step(solution))
+            if self._rise(centre, point, request) < -run.resolution(centre):
+                return
+        raise Halt("user_limit", f"the solver stopped at a limit of its own ({self.failure})")
 
     def _is_uphill(self, centre: Point, point: Point, request: Request) -> bool:
-        """Staying put was allowed, so an accurate solver could not have done worse than that."""
+        """An accurate solver could not have done worse than to stay put."""
+        return self._rise(centre, point, request) > UPHILL * centre.objective_spread
+
+    def _rise(self, centre: Point, point: Point, request: Request) -> float:
+        """How much worse the step is than staying put; minus infinity if that was no choice."""
         could_stay = (centre.residuals <= centre.tolerances(self.run.settings.feas_tol))[
             request.penalties == ENFORCED
         ].all()
-        rise = point.merit(request.penalties) - centre.merit(request.penalties)
-        return bool(
-            could_stay and request.direction is None and rise > UPHILL * centre.objective_spread
-        )
+        if not could_stay or request.direction is not None:
+            return -np.inf
+        return point.merit(request.penalties) - centre.merit(request.penalties)
 
     def _landed(self, centre: Point, x: Array) -> Point:
         program = self.run.program

@@ -8,39 +8,70 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
+from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions, triangle
 from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
 
 OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
     cp.OPTIMAL_INACCURATE: Outcome.INACCURATE,
+    cp.USER_LIMIT: Outcome.STOPPED,
     cp.INFEASIBLE: Outcome.INFEASIBLE,
     cp.UNBOUNDED: Outcome.UNBOUNDED,
+    cp.settings.INFEASIBLE_OR_UNBOUNDED: Outcome.INFEASIBLE_OR_UNBOUNDED,
 }
+TIME_LIMITS = {
+    **dict.fromkeys(("OSQP", "QPALM", "COSMO", "CUOPT"), ("", "time_limit")),
+    **dict.fromkeys(("GUROBI", "COPT"), ("", "TimeLimit")),
+    **dict.fromkeys(("GLOP", "PDLP"), ("", "time_limit_sec")),
+    "SCIPY": ("scipy_options", "time_limit"),
+    "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
+    "CPLEX": ("cplex_params", "timelimit"),
+    "SCIP": ("", "limits/time"),
+    "XPRESS": ("", "timelimit"),
+    "CBC": ("", "maximumSeconds"),
+}
+"""The group of options, if any, in which cvxpy takes the limit in seconds, and its name."""
 
 Piece = tuple[cp.Constraint, Array, Callable[[Any], Array]]
 """A constraint, its rows, and how to lay its dual value out over them."""
 
 
-def solve_through_cvxpy(
-    program: ConicProgram, solver: str, options: dict[str, Any]
-) -> ConicSolution:
+def solve(program: ConicProgram, call: Call) -> ConicSolution:
     integer = (program.integers,) if program.integers.size else False
     variables = cp.Variable(program.cost.size, integer=integer)
-    objective = program.cost @ variables
+    objective = program.cost @ variables + program.constant
     if program.squares.shape[0]:
         objective += cp.sum_squares(program.squares @ variables)
-    pieces = list(_constraints(program, variables, solver))
+    pieces = list(_constraints(program, variables, call.solver))
     problem = cp.Problem(cp.Minimize(objective), [piece[0] for piece in pieces])
-    status = cvxpy_internals.solve_quietly(problem, solver, options)
+    status = cvxpy_internals.solve_quietly(problem, call.solver, _options(call), call.verbose)
     outcome = OUTCOMES.get(status, Outcome.FAILED)
+    if outcome is Outcome.INACCURATE and program.integers.size:
+        outcome = Outcome.STOPPED  # cvxpy's word for an incumbent from most integer solvers.
     if variables.value is None or outcome is Outcome.FAILED:
         return ConicSolution(outcome, message=status)
     dual = np.zeros(program.offset.size)
     for constraint, rows, lay_out in pieces:
         if constraint.dual_variables[0].value is not None:
             dual[rows] = np.reshape(lay_out(constraint.dual_value), rows.shape)
+    if all(piece[0].dual_variables[0].value is None for piece in pieces):
+        dual = np.zeros(0)
     return ConicSolution(outcome, variables.value, dual, None, status)
+
+
+def _options(call: Call) -> dict[str, Any]:
+    """With groups copied, since cvxpy takes entries out of them."""
+    options = {
+        name: dict(value) if isinstance(value, dict) else value
+        for name, value in call.options.items()
+    }
+    if call.solver not in TIME_LIMITS or call.seconds == np.inf:
+        return options
+    group, name = TIME_LIMITS[call.solver]
+    if group:
+        return options | {group: call.timed(options.get(group, {}), name)}
+    return call.timed(options, name)
 
 
 def _constraints(program: ConicProgram, variables: cp.Variable, solver: str) -> Iterator[Piece]:

@@ -1,0 +1,93 @@
+"""Clarabel."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic import interrupts
+from dccp_ext.conic.backends.call import Call, padded, with_hessian
+from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
+from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+
+OUTCOMES = {
+    "Solved": Outcome.SOLVED,
+    "AlmostSolved": Outcome.INACCURATE,
+    "PrimalInfeasible": Outcome.INFEASIBLE,
+    "DualInfeasible": Outcome.UNBOUNDED,
+    **dict.fromkeys(("MaxIterations", "MaxTime", "CallbackTerminated"), Outcome.STOPPED),
+}
+# Clarabel would choose its supernodal factorisation too soon: it only pays beyond these sizes.
+SMALL_SEMIDEFINITE, FEW_ENTRIES = 100, 50_000
+
+
+def solve(program: ConicProgram, call: Call) -> ConicSolution:
+    settings, order = _settings(program, call), _row_order(program)
+    offset = program.offset if order is None else program.offset[order]
+    hessian, matrix, extra = with_hessian(
+        program, -program.matrix if order is None else -program.matrix[order]
+    )
+    cones = [*_cones(program), clarabel.ZeroConeT(extra)]
+    cost = padded(program.cost, extra)
+    try:
+        solver = clarabel.DefaultSolver(
+            hessian, cost, matrix, padded(offset, extra), cones, settings
+        )
+        with interrupts.held_back() as was_pressed:
+            solver.set_termination_callback(lambda progress: was_pressed())
+            answer = solver.solve()
+    except BaseException as error:
+        # Rust's panics, as when an eigenvalue is not found, have no class that can be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        return ConicSolution(Outcome.FAILED, message=str(error))
+    dual = np.array(answer.z)[: offset.size]
+    if order is not None:
+        dual[order] = dual.copy()
+    status = str(answer.status)
+    primal = np.array(answer.x)[: program.cost.size]
+    solution = ConicSolution(OUTCOMES.get(status, Outcome.FAILED), primal, dual, None, status)
+    if was_pressed():
+        raise interrupts.Interrupted(solution)
+    return solution
+
+
+def _settings(program: ConicProgram, call: Call) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = call.verbose
+    settings.max_threads = 1
+    has_few_entries = program.matrix.nnz + program.squares.nnz <= FEW_ENTRIES
+    if has_few_entries and program.cones.sizes[Cone.PSD].max(initial=0) <= SMALL_SEMIDEFINITE:
+        settings.direct_solve_method = "qdldl"
+    for name, value in call.timed(call.options, "time_limit").items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError) as error:
+            raise call.refusal(f"{name}={value!r}") from error
+    return settings
+
+
+def _row_order(program: ConicProgram) -> Array | None:
+    """Clarabel packs the other triangle of a semidefinite cone."""
+    if not program.cones.sizes[Cone.PSD].size:
+        return None
+    order = np.arange(program.offset.size)
+    start = program.cones.rows(Cone.PSD).start
+    for size in program.cones.sizes[Cone.PSD]:
+        side = matrix_order(size)
+        order[start : start + size] = start + packed_positions(side)[np.tril_indices(side)]
+        start += size
+    return order
+
+
+def _cones(program: ConicProgram) -> list[Any]:
+    sizes = program.cones.sizes
+    return [
+        clarabel.ZeroConeT(sizes[Cone.ZERO].size),
+        clarabel.NonnegativeConeT(sizes[Cone.NONNEG].size),
+        *map(clarabel.SecondOrderConeT, sizes[Cone.SOC].tolist()),
+        *(clarabel.PSDTriangleConeT(matrix_order(size)) for size in sizes[Cone.PSD]),
+        *[clarabel.ExponentialConeT()] * sizes[Cone.EXP].size,
+        *map(clarabel.PowerConeT, program.cones.exponents.tolist()),
+    ]

@@ -1,0 +1,102 @@
+"""HiGHS."""
+
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.conic import interrupts
+from dccp_ext.conic.backends.call import Call, padded, with_hessian
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+
+OUTCOMES = {
+    "kOptimal": Outcome.SOLVED,
+    "kInfeasible": Outcome.INFEASIBLE,
+    "kUnbounded": Outcome.UNBOUNDED,
+    "kUnboundedOrInfeasible": Outcome.INFEASIBLE_OR_UNBOUNDED,
+    **dict.fromkeys(
+        (
+            *("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kMemoryLimit"),
+            *("kObjectiveBound", "kObjectiveTarget", "kInterrupt", "kHighsInterrupt"),
+        ),
+        Outcome.STOPPED,
+    ),
+}
+DEFAULT_RELATIVE_GAP, DEFAULT_ABSOLUTE_GAP = 1e-4, 1e-6
+"""HiGHS says optimal at whatever gap it was given; at a wider one than these, it was stopped."""
+
+
+def solve(program: ConicProgram, call: Call) -> ConicSolution:
+    solver: Any = highspy.Highs()
+    options: dict[str, Any] = {"log_to_console": call.verbose} | call.flattened("highs_options")
+    model_file = options.pop("write_model_file", None)
+    for name, value in call.timed(options, "time_limit").items():
+        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise call.refusal(f"{name}={value!r}")
+    solver.passModel(_model(program))
+    if model_file:
+        solver.writeModel(model_file)
+    with interrupts.held_back() as was_pressed:
+        for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
+            poll.subscribe(lambda event: event.interrupt(was_pressed()))
+        solver.run()
+    solution = _solution(program, solver)
+    if was_pressed():
+        raise interrupts.Interrupted(solution)
+    return solution
+
+
+def solve_for_scipy(program: ConicProgram, call: Call) -> ConicSolution:
+    """SciPy's integer solver is a copy of HiGHS that Ctrl-C cannot reach."""
+    options = call.flattened("scipy_options")
+    options.pop("method", None)
+    verbose = bool(options.pop("disp", call.verbose))
+    if "node_limit" in options:
+        options["mip_max_nodes"] = options.pop("node_limit")
+    if "presolve" in options:
+        options["presolve"] = "on" if options["presolve"] else "off"
+    return solve(program, replace(call, options=options, verbose=verbose))
+
+
+def _model(program: ConicProgram) -> Any:
+    hessian, matrix, extra = with_hessian(program, program.matrix)
+    model, (rows, columns) = highspy.HighsModel(), matrix.shape
+    linear, lower = model.lp_, padded(-program.offset, extra)
+    upper = lower.copy()
+    upper[program.cones.rows(Cone.NONNEG)] = np.inf
+    linear.num_row_, linear.num_col_ = rows, columns
+    linear.col_cost_, linear.offset_ = padded(program.cost, extra), program.constant
+    linear.row_lower_, linear.row_upper_ = lower, upper
+    linear.col_lower_, linear.col_upper_ = np.full(columns, -np.inf), np.full(columns, np.inf)
+    _fill(linear.a_matrix_, matrix)
+    if program.squares.shape[0]:
+        model.hessian_.dim_ = columns
+        _fill(model.hessian_, hessian.T)
+    if program.integers.size:
+        kinds = np.full(columns, highspy.HighsVarType.kContinuous, dtype=object)
+        kinds[program.integers] = highspy.HighsVarType.kInteger
+        linear.integrality_ = kinds.tolist()
+    return model
+
+
+def _fill(target: Any, matrix: Any) -> None:
+    matrix = sp.csc_array(matrix)
+    target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data
+
+
+def _solution(program: ConicProgram, solver: Any) -> ConicSolution:
+    status, info, found = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
+    outcome, message = OUTCOMES.get(status.name, Outcome.FAILED), solver.modelStatusToString(status)
+    if outcome is Outcome.SOLVED and program.integers.size:
+        gap = info.objective_function_value - info.mip_dual_bound
+        if info.mip_gap > DEFAULT_RELATIVE_GAP and gap > DEFAULT_ABSOLUTE_GAP:
+            outcome, message = Outcome.STOPPED, "Gap limit reached"
+    if not found.value_valid:
+        return ConicSolution(outcome, message=message)
+    dual = np.array(found.row_dual if found.dual_valid else [])[: program.offset.size]
+    return ConicSolution(
+        outcome, np.array(found.col_value)[: program.cost.size], dual, None, message
+    )

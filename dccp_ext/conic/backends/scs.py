@@ -1,0 +1,50 @@
+"""SCS, which orders its cones and packs its matrices as we do."""
+
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+from dccp_ext import cvxpy_internals
+from dccp_ext.conic.backends.call import Call, padded, with_hessian
+from dccp_ext.conic.cones import Cone, matrix_order
+from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+
+OUTCOMES = {
+    scs.SOLVED: Outcome.SOLVED,
+    scs.SOLVED_INACCURATE: Outcome.INACCURATE,
+    scs.INFEASIBLE: Outcome.INFEASIBLE,
+    scs.UNBOUNDED: Outcome.UNBOUNDED,
+}
+
+
+def solve(program: ConicProgram, call: Call) -> ConicSolution:
+    sizes, rows = program.cones.sizes, program.offset.size
+    hessian, matrix, extra = with_hessian(program, -program.matrix)
+    # The equalities come first, and an empty one joins them: SCS takes no program without rows.
+    empty = sp.csc_array((1, matrix.shape[1]))
+    data = {
+        "P": hessian,
+        "c": padded(program.cost, extra),
+        "A": sp.vstack([empty, matrix[rows:], matrix[:rows]], format="csc"),
+        "b": np.concatenate([np.zeros(1 + extra), program.offset]),
+    }
+    cones = {
+        "z": 1 + extra + sizes[Cone.ZERO].size,
+        "l": sizes[Cone.NONNEG].size,
+        "q": sizes[Cone.SOC].tolist(),
+        "s": [matrix_order(size) for size in sizes[Cone.PSD]],
+        "ep": sizes[Cone.EXP].size,
+        "p": program.cones.exponents.tolist(),
+    }
+    settings = call.timed(cvxpy_internals.scs_settings(call.options), "time_limit_secs")
+    try:
+        solver = scs.SCS(data, cones, verbose=call.verbose, **settings)
+    except TypeError as error:
+        raise call.refusal(f"them: {error}") from error
+    answer = solver.solve()
+    code, status = answer["info"]["status_val"], answer["info"]["status"]
+    if code == scs.SIGINT:
+        raise KeyboardInterrupt  # SCS discards its iterate.
+    outcome = Outcome.STOPPED if "time_limit" in status else OUTCOMES.get(code, Outcome.FAILED)
+    primal, dual = answer["x"][: program.cost.size], answer["y"][1 + extra :]
+    return ConicSolution(outcome, primal, dual, None, status)
