@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, with_entries
 from dccp_ext.kernels.base import Kernel
+from dccp_ext.tape.infinities import without_idle_arguments
 from dccp_ext.tape.tape import Nodes, Tape
 from dccp_ext.tape.values import ONE_WIRE
 
@@ -93,21 +94,22 @@ def one_per_row(columns: Array, weights: Array, width: int) -> Sparse:
 
 def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array) -> Graph:
     """``may_be_vacuous`` marks the roots that are inequalities, whose limit may be infinite."""
-    wires = joined([roots, *(nodes.args.ravel() for nodes in tape.nodes)])
+    recorded, sums = without_idle_arguments(tape)
+    wires = joined([roots, *(nodes.args.ravel() for nodes in recorded)])
     is_sum = np.ones(tape.wire_count, dtype=bool)
-    is_sum[joined([*tape.variables, *(nodes.outputs for nodes in tape.nodes)])] = False
+    is_sum[joined([*tape.variables, *(nodes.outputs for nodes in recorded)])] = False
     is_sum[ONE_WIRE] = False
     picks = one_per_row(wires, np.ones(wires.size), tape.wire_count)
-    terms = _multiplied_out(picks, tape.sums().tocsr(), is_sum)
+    terms = _multiplied_out(picks, sums, is_sum)
 
-    sizes = [nodes.args.size for nodes in tape.nodes]
+    sizes = [nodes.args.size for nodes in recorded]
     if not np.isfinite(terms.data).all():
-        owners = np.append(root_owners, np.repeat([nodes.owner for nodes in tape.nodes], sizes))
+        owners = np.append(root_owners, np.repeat([nodes.owner for nodes in recorded], sizes))
         terms = _without_vacuous(terms, owners, np.flatnonzero(may_be_vacuous))
     starts = roots.size + np.cumsum([0, *sizes])
     nodes = [
         Nodes(each.kernel, np.arange(start, end).reshape(each.args.shape), each.outputs, each.depth)
-        for each, start, end in zip(tape.nodes, starts, starts[1:], strict=False)
+        for each, start, end in zip(recorded, starts, starts[1:], strict=False)
     ]
     graph = Graph(terms, roots.size, nodes)
     graph.regroup()
