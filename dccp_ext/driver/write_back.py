@@ -79,7 +79,10 @@ def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Val
     if best.status in cp.settings.INF_OR_UNB:
         objective = np.inf if best.status.startswith("infeasible") else -np.inf
     duals = {}
-    if best.multipliers is not None and best.status in cp.settings.SOLUTION_PRESENT:
+    if best.multipliers is not None and best.status in (
+        *cp.settings.SOLUTION_PRESENT,
+        cp.INFEASIBLE,
+    ):
         duals = model.duals(best.multipliers)
     primal = {variable.id: value for variable, value in point.items()}
     model.remember(best.x, best.multipliers)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dccp_ext.arrays import Array
 from dccp_ext.conic.data import Outcome
 from dccp_ext.iteration.run import Halt, Iterate
 from dccp_ext.iteration.stepper import Stepper
@@ -47,8 +48,20 @@ def projected(stepper: Stepper, point: Point) -> Point:
             if meets_convex_conditions(closest.point, run.settings.feas_tol):
                 return closest.point
             run.consider(Iterate(closest.point))
-        raise Halt("infeasible", "the convex constraints alone have no common point")
+        reason = "the convex constraints alone have no common point"
+        raise Halt("infeasible", reason, _farkas_certificate(closest))
     return point
+
+
+def _farkas_certificate(closest: Iterate | Outcome) -> Array | None:
+    """The multipliers of least violation weigh the conditions into one that no point meets."""
+    if not isinstance(closest, Iterate) or closest.multipliers is None:
+        return None
+    program = closest.point.program
+    outputs = slice(program.objective + 1, None)
+    is_used = closest.multipliers[outputs] != 0  # Terms that were left out may be undefined.
+    violation = closest.multipliers[outputs][is_used] @ closest.point.terms[outputs][is_used]
+    return closest.multipliers / violation if violation > 0 and not program.integers.size else None
 
 
 def extreme_point(stepper: Stepper, point: Point) -> Point:

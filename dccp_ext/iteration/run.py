@@ -62,8 +62,9 @@ class Record:
 class Halt(Exception):
     """Ends a start at once, with this status."""
 
-    def __init__(self, status: str, reason: str) -> None:
-        self.status, self.reason = status, reason
+    def __init__(self, status: str, reason: str, certificate: Array | None = None) -> None:
+        """``certificate`` holds the multipliers that prove the status ``infeasible``."""
+        self.status, self.reason, self.certificate = status, reason, certificate
 
 
 def is_clearly_better(point: Point, other: Point) -> bool:

@@ -216,7 +216,9 @@ class Search:
         )
         if is_limit and self._stands(self._run.critical):
             return self._concluded()
-        return self._finding(halt.status, halt.reason, self._run.best)
+        finding = self._finding(halt.status, halt.reason, self._run.best)
+        is_proved = halt.status == "infeasible"
+        return replace(finding, multipliers=halt.certificate) if is_proved else finding
 
     def _stands(self, iterate: Iterate | None) -> bool:
         """Whether a point can be the answer: a paper's own method may end wherever it ends."""
