@@ -119,9 +119,13 @@ def scs_settings(options: dict[str, Any]) -> dict[str, Any]:
     return defines.SOLVER_MAP_CONIC[cp.SCS].parse_solver_options(dict(options))
 
 
+def stored_value(leaf: cp.Variable | cp.Parameter) -> Any:
+    """Sparse if the leaf is: reading its ``value`` would fill it in, and warn."""
+    return leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+
+
 def leaf_value(leaf: cp.Variable | cp.Parameter) -> Array | None:
-    """A dense value, without the warning that reading a sparse leaf gives."""
-    value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+    value = stored_value(leaf)
     return None if value is None else dense(value)
 
 
@@ -158,20 +162,36 @@ def support_set(atom: Any) -> Any:
 
 
 def store_solution(
-    problem: cp.Problem, status: str, value: float, primal: dict[int, Any], dual: dict[int, Any]
+    problem: cp.Problem,
+    status: str,
+    value: float,
+    primal: dict[cp.Variable, Any],
+    dual: dict[int, Any],
 ) -> float:
-    """Set the status, the variables and the duals, and return ``problem.value``."""
+    """Set the status, the variables and the duals, and return ``problem.value``.
+
+    This is ``problem.unpack`` without its walk through every constraint to find the variables.
+    """
+    has_point = status in cp.settings.SOLUTION_PRESENT
+    for variable in primal if primal or has_point else problem.variables():
+        variable.save_value(primal[variable] if has_point else None)
     for constraint in problem.constraints:
-        for variable in constraint.dual_variables:
-            variable.save_value(None)
-    # The variables that a partial problem minimises over are not ours to set.
-    inner = {variable.id: None for variable in problem.variables()} if primal else {}
-    solution = Solution(status, value, inner | primal, dual, {})
-    if primal or status not in cp.settings.SOLUTION_PRESENT or not problem.variables():
+        if constraint.id in dual:
+            constraint.save_dual_value(dual[constraint.id])
+        else:
+            for variable in constraint.dual_variables:
+                variable.save_value(None)
+    by_id = {variable.id: entries for variable, entries in primal.items()}
+    problem._status, problem._solution = status, Solution(status, value, by_id, dual, {})
+    if not has_point:
+        problem._value = value
+    elif not primal and problem.variables():  # Stopped before there was any point.
+        problem._value = np.nan
+    elif any(sp.issparse(stored_value(each)) for each in problem.objective.parameters()):
+        problem._value = value  # cvxpy would fill them in.
+    else:
         with np.errstate(all="ignore"):
-            problem.unpack(solution)
-    else:  # Stopped before there was any point.
-        problem._status, problem._value = status, np.nan
+            problem._value = problem.objective.value
     # On a domain's edge, cvxpy's order of rounding can fall outside where ours did not.
     if not np.isfinite(problem.value) and np.isfinite(value):
         problem._value = value

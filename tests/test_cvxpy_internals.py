@@ -119,9 +119,9 @@ def test_store_solution():
     x = cp.Variable()
     limit = x >= 1
     problem = cp.Problem(cp.Minimize(2 * x), [limit])
-    assert internals.store_solution(problem, "optimal", 2.0, {x.id: 1.0}, {limit.id: 2.0}) == 2
+    assert internals.store_solution(problem, "optimal", 2.0, {x: 1.0}, {limit.id: 2.0}) == 2
     assert (problem.status, problem.value, x.value, limit.dual_value) == ("optimal", 2, 1, 2)
-    internals.store_solution(problem, "user_limit", 6.0, {x.id: 3.0}, {})
+    internals.store_solution(problem, "user_limit", 6.0, {x: 3.0}, {})
     assert (problem.status, x.value, limit.dual_value) == ("user_limit", 3, None)
     assert np.isnan(internals.store_solution(problem, "user_limit", np.nan, {}, {}))
     assert internals.store_solution(problem, "infeasible", np.inf, {}, {}) == np.inf
@@ -131,7 +131,7 @@ def test_store_solution():
 def test_store_solution_keeps_our_value_where_cvxpy_rounds_out_of_the_domain():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(cp.sqrt(x)))
-    assert internals.store_solution(problem, "optimal", 0.0, {x.id: np.array(-1e-17)}, {}) == 0
+    assert internals.store_solution(problem, "optimal", 0.0, {x: np.array(-1e-17)}, {}) == 0
 
 
 def test_store_statistics():

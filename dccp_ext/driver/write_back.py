@@ -84,10 +84,9 @@ def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Val
         cp.INFEASIBLE,
     ):
         duals = model.duals(best.multipliers)
-    primal = {variable.id: value for variable, value in point.items()}
     model.remember(best.x, best.multipliers)
     value = model.lowered.sense * objective
-    return cvxpy_internals.store_solution(problem, best.status, value, primal, duals)
+    return cvxpy_internals.store_solution(problem, best.status, value, dict(point), duals)
 
 
 def _reason(problem: cp.Problem, best: Finding, violated: list[int]) -> str:
