@@ -23,6 +23,7 @@ from dccp_ext.program.program import Program
 from dccp_ext.rules import tree, wording
 from dccp_ext.search.search import Finding
 from dccp_ext.search.starts import Start
+from dccp_ext.tape.values import are_equal
 
 
 @contextmanager
@@ -45,7 +46,6 @@ class Model:
         with tree.cvxpy_recursion():
             self.lowered = lower_problem(problem, check_time)
             # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
-            problem.variables()
             problem.objective.parameters()
         self._directory = Directory(list(self.lowered.variables.values()), self.lowered.placements)
         self._last_answer: tuple[Array, Array | None] | None = None
@@ -62,7 +62,7 @@ class Model:
     ) -> None:
         """Bring the numbers up to date with the Parameters."""
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
-        if self._compiled is not None and all(map(np.array_equal, key, self._key)):
+        if self._compiled is not None and all(map(are_equal, key, self._key)):
             return
         self._compiled = None  # If this is cut short, the old program must not pass for current.
         try:

@@ -11,6 +11,7 @@ from cvxpy.expressions.leaf import Leaf
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.conic.cones import Cone
+from dccp_ext.program.folding import folded, in_parts
 from dccp_ext.program.layout import ABSENT, Placement
 from dccp_ext.rules import tree, wording
 from dccp_ext.rules.spectral import as_real
@@ -66,7 +67,7 @@ class ExpressionLowering:
             raise Refused(node, rule)
         is_fixed = all(isinstance(part, Data) for value in values for part in parts(value))
         if isinstance(rule, Refusal) or (is_fixed and rule.operands is None and values):
-            return _folded(node, [_whole(value) for value in values])
+            return folded(node, values)
         if not node.size:
             return Data(np.zeros(node.shape))
         for position, value in enumerate(values):
@@ -84,13 +85,13 @@ class ExpressionLowering:
             return self._signals[leaf.id] if leaf.size else Data(np.zeros(leaf.shape))
         if isinstance(leaf, cp.Parameter):
             self.parameters[leaf.id] = leaf
-            return _split(
+            return in_parts(
                 Data(parameter_value(leaf), lambda: parameter_value(leaf)), leaf.is_complex()
             )
         value = leaf.value
         if np.count_nonzero(np.isnan(value if isinstance(value, np.ndarray) else value.data)):
             raise ValueError(f"A constant of shape {leaf.shape} holds NaN. Clean the data first.")
-        return _split(Data(value), value.dtype.kind == "c")
+        return in_parts(Data(value), value.dtype.kind == "c")
 
     def _variable(self, variable: cp.Variable) -> Value:
         first = self.tape.variable_count
@@ -140,46 +141,14 @@ def _operands(node: Any) -> Sequence[Any]:
     return rule.operands(node) if rule.operands else [*node.args, *rule.settings(node)]
 
 
-def parameter_value(parameter: cp.Parameter) -> Array:
-    value = cvxpy_internals.leaf_value(parameter)
+def parameter_value(parameter: cp.Parameter) -> Any:
+    """A copy, which is sparse if the value is a sparse matrix."""
+    value = cvxpy_internals.stored_value(parameter)
     if value is None:
         raise cp.error.ParameterError(
             f"The Parameter {wording.short(parameter)} has no value. Set its .value before solving."
         )
-    return np.array(value, dtype=complex if parameter.is_complex() else float)
-
-
-def _split(whole: Data, is_complex: bool) -> Value:
-    return Complex(whole.map(np.real), whole.map(np.imag)) if is_complex else whole
-
-
-def _whole(value: Any) -> Data:
-    if isinstance(value, Data):
-        return value
-    real, imag = value.real, value.imag
-    return Data(
-        real.value + 1j * imag.value,
-        (real.refresh or imag.refresh) and (lambda: _present(real) + 1j * _present(imag)),
-    )
-
-
-def _present(value: Data) -> Any:
-    return value.refresh() if value.refresh else value.value
-
-
-def _folded(node: Any, operands: list[Data]) -> Value:
-    """The operands may end with settings, which the atom reads for itself."""
-
-    def compute(values: list[Any]) -> Any:
-        if not node.size:
-            return np.zeros(node.shape)
-        if not isinstance(node, cp.atoms.affine.affine_atom.AffAtom):
-            values = [dense(value) for value in values]
-        result = node.numeric(values[: len(node.args)])
-        keep_sparse = sp.issparse(result) and result.shape == node.shape
-        return result if keep_sparse else dense(result).reshape(node.shape)
-
-    is_live = any(each.refresh for each in operands)
-    value = compute([operand.value for operand in operands])
-    refresh = (lambda: compute([_present(operand) for operand in operands])) if is_live else None
-    return _split(Data(value, refresh), value.dtype.kind == "c")
+    kind = complex if parameter.is_complex() else float
+    if sp.issparse(value) and value.ndim == 2:
+        return sp.csr_array(value, dtype=kind, copy=True)
+    return np.array(dense(value), dtype=kind)

@@ -1,5 +1,6 @@
 """Rules for the atoms that are linear in all their arguments."""
 
+import operator
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -152,4 +153,4 @@ def conj(atom: Any, tape: Tape, arg: Value) -> Value:
 
 
 def negated(value: Real) -> Real:
-    return value.map(np.negative) if isinstance(value, Data) else -value
+    return value.map_as_stored(operator.neg) if isinstance(value, Data) else -value

@@ -57,18 +57,20 @@ def multiply(atom: Any, tape: Tape, left: Real, right: Real) -> Signal:
     return times(tape, left, right)
 
 
-def _is_fixed_matrix(value: Real) -> bool:
-    return isinstance(value, Data) and value.refresh is None and len(value.shape) == 2
+def _is_data_matrix(value: Real) -> bool:
+    return isinstance(value, Data) and len(value.shape) == 2
 
 
 @bilinear
 def matmul(atom: Any, tape: Tape, left: Any, right: Any) -> Signal:
     if not left.shape or not right.shape:
         return times(tape, left, right)
-    if _is_fixed_matrix(left) and len(right.shape) <= 2:
-        product = tape.transform(left.value, tape.signal(right))
-    elif _is_fixed_matrix(right) and len(left.shape) <= 2:
-        flipped = tape.transform(right.value.T, tape.signal(left).map(np.transpose))
+    if _is_data_matrix(left) and len(right.shape) <= 2:
+        product = tape.transform(left, tape.signal(right))
+    elif _is_data_matrix(right) and len(left.shape) <= 2:
+        flipped = tape.transform(
+            right.map_as_stored(np.transpose), tape.signal(left).map(np.transpose)
+        )
         product = flipped.map(np.transpose)
     else:
         rows = left.map(lambda a: np.atleast_2d(a)[..., None, :])
@@ -79,17 +81,16 @@ def matmul(atom: Any, tape: Tape, left: Any, right: Any) -> Signal:
 
 @bilinear
 def kron(atom: Any, tape: Tape, left: Any, right: Any) -> Signal:
-    """Only the nonzeros of a fixed factor are visited: it is often a large identity."""
+    """Only the nonzeros of a constant factor are visited: it is often a large identity."""
     factors, entries = [], []
     for factor in (left, right):
-        if _is_fixed_matrix(factor):
-            nonzeros = sp.coo_array(factor.value)
-            rows, columns, values = nonzeros.row, nonzeros.col, Data(nonzeros.data)
+        if _is_data_matrix(factor):
+            rows, columns, values = tape.nonzeros(factor)
         else:
             rows, columns = np.indices(factor.shape).reshape(2, -1)
             values = factor.map(np.ravel)
         factors.append(values)
-        entries.append((rows.astype(np.intp), columns.astype(np.intp)))
+        entries.append((rows, columns))
     products = times(tape, factors[0].map(lambda a: a[:, None]), factors[1])
     wires = np.zeros(atom.shape, dtype=np.intp)
     rows, columns = (a[:, None] * n + b for a, b, n in zip(*entries, right.shape, strict=True))
@@ -99,10 +100,10 @@ def kron(atom: Any, tape: Tape, left: Any, right: Any) -> Signal:
 
 @bilinear
 def convolve(atom: Any, tape: Tape, left: Real, right: Real) -> Signal:
-    short, long = left.map(np.ravel), tape.signal(right).map(np.ravel)
+    short, long = sorted((left.map(np.ravel), right.map(np.ravel)), key=lambda each: each.shape)
     width = short.shape[0]
     windows = long.map(
-        lambda wires: np.lib.stride_tricks.sliding_window_view(np.pad(wires, width - 1), width)
+        lambda line: np.lib.stride_tricks.sliding_window_view(np.pad(line, width - 1), width)
     )
     return dot(tape, short.map(np.flip), windows).reshape(*atom.shape)
 
@@ -139,7 +140,7 @@ def quad_form(atom: Any, tape: Tape, vector: Value, matrix: Value) -> Signal:
         real = sp.block_array([[b if b is None else sp.coo_array(b) for b in r] for r in blocks])
     squares = signed_squares((real + real.T) / 2)
     result = tape.sum(
-        tape.each(Square(), tape.transform(squares.factor, entries)), Data(squares.weights)
+        tape.each(Square(), tape.transform(Data(squares.factor), entries)), Data(squares.weights)
     )
     if squares.rest.nnz:
         upper = sp.triu(squares.rest, format="coo")

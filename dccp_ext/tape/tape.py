@@ -7,6 +7,7 @@ of an expression does not depend on the size of the model around it.
 
 import math
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -18,7 +19,7 @@ from dccp_ext.arrays import Array, Sparse, dense, joined
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import Domain, Kernel
-from dccp_ext.tape.values import ONE_WIRE, Data, Real, Signal, data, side_by_side
+from dccp_ext.tape.values import ONE_WIRE, Data, Real, Signal, are_equal, data, side_by_side
 
 
 class Role(IntEnum):
@@ -78,7 +79,8 @@ class Tape:
     requirements: list[Requirement] = field(default_factory=list)
     lifts: list[tuple[Array, Array]] = field(default_factory=list)
     """Our own variables, with the wires that they stand for."""
-    pinned: list[Data] = field(default_factory=list)
+    _assumptions: list[Callable[[], bool]] = field(default_factory=list)
+    """What rules have taken for granted about the Parameters."""
     _plain_terms: list[tuple[Array, Array, float]] = field(default_factory=list)
     _weighted_terms: list[tuple[Array, Array, Array | Callable[[], Array]]] = field(
         default_factory=list
@@ -133,18 +135,34 @@ class Tape:
         self._record(np.repeat(wires, shape[-1]), _flat(signal.wires, shape), weights, shape)
         return Signal(self, wires, signal.depth)
 
-    def transform(self, matrix: Sparse, signal: Signal) -> Signal:
-        """A fixed matrix times a vector or a matrix, at the cost of its nonzeros."""
-        if sp.issparse(matrix):
-            entries = matrix.tocoo()
-            rows, columns, weights = entries.row, entries.col, entries.data
-        else:
-            rows, columns = np.nonzero(matrix)
-            weights = matrix[rows, columns]
+    def transform(self, matrix: Data, signal: Signal) -> Signal:
+        """A matrix times a vector or a matrix, at the cost of its nonzeros."""
+        rows, columns, weights = self.nonzeros(matrix)
+        shape = (rows.size, math.prod(signal.shape[1:]))
         wires = self._new((matrix.shape[0], *signal.shape[1:]))
-        weights = np.repeat(weights, math.prod(signal.shape[1:]))
-        self._weighted_terms.append((wires[rows].ravel(), signal.wires[columns].ravel(), weights))
+        weights = weights.map(lambda values: values[:, None])
+        self._record(wires[rows].ravel(), signal.wires[columns].ravel(), weights, shape)
         return Signal(self, wires, signal.depth)
+
+    def nonzeros(self, matrix: Data) -> tuple[Array, Array, Data]:
+        """The rows, columns and values of the entries that are not known to be zero."""
+        refresh = matrix.refresh
+        if not sp.issparse(matrix.value):
+            rows, columns = np.nonzero(np.ones(matrix.shape, bool) if refresh else matrix.value)
+            return rows, columns, matrix.map(lambda values: values[rows, columns])
+        stored = sp.coo_array(matrix.value, copy=True)
+        stored.sum_duplicates()
+        rows, columns = stored.row.astype(np.intp), stored.col.astype(np.intp)
+        if refresh is None:
+            return rows, columns, Data(stored.data)
+
+        def values() -> Array:
+            return dense(sp.csr_array(refresh())[rows, columns])
+
+        self._assumptions.append(
+            lambda: sp.csr_array(refresh()).count_nonzero() == np.count_nonzero(values())
+        )
+        return rows, columns, Data(stored.data, values)
 
     def apply(self, kernel: Kernel, args: Signal) -> Signal:
         """The kernel along the last axis, with its domain required."""
@@ -184,7 +202,7 @@ class Tape:
     def require_in(self, template: Template, inputs: Signal) -> None:
         """Put an affine vector in a template's set, whose extra variables become ours."""
         unknowns = side_by_side(inputs, self.variable((template.extras,)))
-        rows = self.transform(template.matrix, unknowns) + data(template.offset)
+        rows = self.transform(Data(template.matrix), unknowns) + data(template.offset)
         for cone in template.cones.kinds():
             own, sizes = rows[template.cones.rows(cone)], template.cones.sizes[cone]
             for size in np.unique(sizes):
@@ -205,17 +223,14 @@ class Tape:
 
     def pin(self, value: Data) -> Any:
         """The number itself, for a rule whose output depends on it: the tape dies if it changes."""
-        if value.refresh is not None:
-            self.pinned.append(Data(np.array(dense(value.value)), value.refresh))
+        if (refresh := value.refresh) is not None:
+            seen = deepcopy(value.value)
+            self._assumptions.append(lambda: are_equal(seen, refresh()))
         return value.value
 
     def is_current(self) -> bool:
-        """Whether the Parameters that rules have looked at still have the same values."""
-        return all(
-            np.array_equal(item.value, dense(item.refresh()))
-            for item in self.pinned
-            if item.refresh
-        )
+        """Whether the Parameters are still as the rules that looked at them found them."""
+        return all(holds() for holds in self._assumptions)
 
     def sums(self) -> Sparse:
         """Each wire as a sum of earlier ones, at the Parameters' present values."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, dense
 
@@ -26,8 +27,12 @@ class Data:
         return tuple(self.value.shape)
 
     def map(self, function: Callable[[Array], Any]) -> Data:
+        return self.map_as_stored(lambda value: function(dense(value)))
+
+    def map_as_stored(self, function: Callable[[Any], Any]) -> Data:
+        """For a function that takes sparse matrices too."""
         refresh = self.refresh
-        return Data(function(dense(self.value)), refresh and (lambda: function(dense(refresh()))))
+        return Data(function(self.value), refresh and (lambda: function(refresh())))
 
 
 class SumRecorder(Protocol):
@@ -102,6 +107,13 @@ Value: TypeAlias = Signal | Data | Complex
 
 def data(value: Any) -> Data:
     return Data(np.asarray(value, dtype=float))
+
+
+def are_equal(one: Any, other: Any) -> bool:
+    """Whether two arrays are equal, without filling in sparse ones."""
+    if sp.issparse(one) and sp.issparse(other):
+        return not (one != other).nnz
+    return np.array_equal(dense(one), dense(other))
 
 
 def parts(value: Value) -> list[Real]:
