@@ -5,6 +5,8 @@ import re
 import sys
 from pathlib import Path
 
+SURELY_FREE = 2e7
+"""Bytes. It is not worth asking the system about less."""
 ASSUMED_BYTES = 8e9
 """Where the system does not tell: a small laptop's."""
 CONTAINER_FILES = (

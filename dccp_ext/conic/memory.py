@@ -15,8 +15,6 @@ from dccp_ext.conic.data import ConicProgram
 BYTES_PER_ENTRY, BYTES_PER_BLOCK_ENTRY = 150, 64
 SMALL_CONE = 500
 """A cone with fewer rows costs little, whether or not it splits."""
-SURELY_FITS = 2e7
-"""Bytes. It is not worth asking the system about less."""
 
 
 def dense_blocks(program: ConicProgram) -> Array:
@@ -57,7 +55,7 @@ def clarabel_bytes(program: ConicProgram, blocks: Array) -> float:
 
 
 def fits(byte_count: float) -> bool:
-    return byte_count <= SURELY_FITS or byte_count <= machine.free_bytes()
+    return byte_count <= machine.SURELY_FREE or byte_count <= machine.free_bytes()
 
 
 def check_room_for_clarabel(program: ConicProgram, options: dict[str, Any]) -> None:

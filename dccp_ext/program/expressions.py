@@ -1,5 +1,6 @@
 """Lowers cvxpy expressions onto a tape, without recursion."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,8 +15,10 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.program.folding import folded, in_parts
 from dccp_ext.program.layout import ABSENT, Placement
 from dccp_ext.rules import tree, wording
+from dccp_ext.rules.sizes import too_large
 from dccp_ext.rules.spectral import as_real
 from dccp_ext.rules.table import RULES, Refusal, Rule, refusal_of, rule_for
+from dccp_ext.tape.budget import ENTRY_BYTES
 from dccp_ext.tape.tape import Tape
 from dccp_ext.tape.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
 
@@ -44,14 +47,19 @@ class ExpressionLowering:
         done = self._lowered
         for node, operands in tree.bottom_up(root, self._seen, _operands):
             self._check_time()
-            # cvxpy's classes are abstract, which makes isinstance slow.
-            if type(node) not in RULES and isinstance(node, Leaf):
-                done[id(node)] = self._leaf(node)
-            elif type(node) not in RULES and isinstance(node, cp.Constraint):
-                self.embedded.append(node)
-                done[id(node)] = None
-            else:
-                done[id(node)] = self._atom(node, operands, [done[id(each)] for each in operands])
+            try:
+                # cvxpy's classes are abstract, which makes isinstance slow.
+                if type(node) not in RULES and isinstance(node, Leaf):
+                    done[id(node)] = self._leaf(node)
+                elif type(node) not in RULES and isinstance(node, cp.Constraint):
+                    self.embedded.append(node)
+                    done[id(node)] = None
+                else:
+                    done[id(node)] = self._atom(
+                        node, operands, [done[id(each)] for each in operands]
+                    )
+            except MemoryError as error:
+                raise Refused(node, too_large(node, error)) from None
         return done[id(root)]
 
     def signal(self, expression: cp.Expression) -> Signal:
@@ -61,7 +69,9 @@ class ExpressionLowering:
     def _atom(self, node: Any, operands: Sequence[Any], values: list[Value]) -> Value:
         rule = rule_for(node)
         kinds = set(map(type, values))
-        if isinstance(rule, Rule) and Signal in kinds and Complex not in kinds and all(node.shape):
+        size = math.prod(node.shape) if kinds != {Data} else 0
+        self.tape.budget.spend(ENTRY_BYTES * size)
+        if isinstance(rule, Rule) and size and Signal in kinds and Complex not in kinds:
             return rule.lower(node, self.tape, *values)  # The common case, by the shortest way.
         if isinstance(rule, Refusal) and refusal_of(node) is not None:
             raise Refused(node, rule)
@@ -95,6 +105,7 @@ class ExpressionLowering:
 
     def _variable(self, variable: cp.Variable) -> Value:
         first = self.tape.variable_count
+        self.tape.budget.spend(ENTRY_BYTES * variable.size)
         placement = Placement.of(variable, first)
         self.variables[variable.id], self.placements[variable.id] = variable, placement
         own = self.tape.variable((placement.count,))

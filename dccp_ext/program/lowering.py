@@ -19,6 +19,7 @@ from dccp_ext.program.layout import Placement
 from dccp_ext.program.matrix_products import ProductFinder
 from dccp_ext.rules import wording
 from dccp_ext.rules.products import dot
+from dccp_ext.rules.sizes import too_large
 from dccp_ext.rules.spectral import as_real, symmetric_part
 from dccp_ext.rules.table import CONSTRAINTS, Relation, refusal_of
 from dccp_ext.tape.tape import MatrixProducts, Requirement, Role, Tape
@@ -61,6 +62,9 @@ def lower_problem(
     except Refused as fault:
         where = wording.place(problem, tape.owner)
         raise DCError(wording.refused(fault.node, fault.refusal, where)) from None
+    except MemoryError as error:
+        whole = problem.constraints[tape.owner] if tape.owner >= 0 else problem.objective
+        raise DCError(wording.refused(whole, too_large(whole, error))) from None
     except ValueError as error:
         error.args = (f"In {wording.place(problem, tape.owner)}: {error}",)
         raise

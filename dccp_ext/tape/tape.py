@@ -19,6 +19,7 @@ from dccp_ext.arrays import Array, Sparse, dense, joined
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.tape.budget import ARGUMENT_BYTES, TERM_BYTES, Budget
 from dccp_ext.tape.values import ONE_WIRE, Data, Real, Signal, are_equal, data, side_by_side
 
 
@@ -73,6 +74,7 @@ class Tape:
     wire_count: int = 2
     variable_count: int = 0
     owner: int = -1
+    budget: Budget = field(default_factory=Budget)
     variables: list[Array] = field(default_factory=list)
     integers: list[Array] = field(default_factory=list)
     nodes: list[Nodes] = field(default_factory=list)
@@ -87,7 +89,7 @@ class Tape:
     )
 
     def variable(self, shape: tuple[int, ...]) -> Signal:
-        wires = self._new(shape)
+        wires = self._new(shape, 1)
         self.variables.append(wires.ravel())
         self.variable_count += wires.size
         return Signal(self, wires)
@@ -106,7 +108,7 @@ class Tape:
 
     def add(self, terms: Sequence[Real]) -> Signal:
         shape = _common_shape([term.shape for term in terms])
-        wires, depth = self._new(shape), 0
+        wires, depth = self._new(shape, len(terms)), 0
         targets = wires.ravel()
         for term in terms:
             if isinstance(term, Data):
@@ -118,12 +120,12 @@ class Tape:
 
     def scale(self, signal: Signal, factor: Data) -> Signal:
         shape = _common_shape([signal.shape, factor.shape])
-        wires = self._new(shape)
+        wires = self._new(shape, 1)
         self._record(wires.ravel(), _flat(signal.wires, shape), factor, shape)
         return Signal(self, wires, signal.depth)
 
     def negate(self, signal: Signal) -> Signal:
-        wires = self._new(signal.wires.shape)
+        wires = self._new(signal.wires.shape, 1)
         self._plain_terms.append((wires.ravel(), signal.wires.ravel(), -1.0))
         return Signal(self, wires, signal.depth)
 
@@ -131,7 +133,7 @@ class Tape:
         """The sum along the last axis, of the signal times any weights."""
         weights = data(1.0) if weights is None else weights
         shape = _common_shape([signal.shape, weights.shape])
-        wires = self._new(shape[:-1])
+        wires = self._new(shape[:-1], shape[-1])
         self._record(np.repeat(wires, shape[-1]), _flat(signal.wires, shape), weights, shape)
         return Signal(self, wires, signal.depth)
 
@@ -139,7 +141,8 @@ class Tape:
         """A matrix times a vector or a matrix, at the cost of its nonzeros."""
         rows, columns, weights = self.nonzeros(matrix)
         shape = (rows.size, math.prod(signal.shape[1:]))
-        wires = self._new((matrix.shape[0], *signal.shape[1:]))
+        self.budget.spend(TERM_BYTES * math.prod(shape))
+        wires = self._new((matrix.shape[0], *signal.shape[1:]), 1)
         weights = weights.map(lambda values: values[:, None])
         self._record(wires[rows].ravel(), signal.wires[columns].ravel(), weights, shape)
         return Signal(self, wires, signal.depth)
@@ -166,27 +169,17 @@ class Tape:
 
     def apply(self, kernel: Kernel, args: Signal) -> Signal:
         """The kernel along the last axis, with its domain required."""
-        count = args.shape[-1]
-        outputs, rows = self._new(args.shape[:-1]), args.reshape(-1, count)
-        if outputs.size:
-            self.nodes.append(
-                Nodes(kernel, rows.wires, outputs.ravel(), args.depth + 1, self.owner)
-            )
-        domain = kernel.domain(count)
-        if np.count_nonzero(domain) and Domain.NONZERO not in domain:
-            self.require(Cone.NONNEG, -rows[:, domain != Domain.ANY])
-        for positions in kernel.semidefinite_arguments(count):
-            order = math.isqrt(positions.size)
-            self.require_semidefinite(rows[:, positions].reshape(-1, order, order))
-        return Signal(self, outputs, args.depth + 1)
+        self.budget.spend(ARGUMENT_BYTES * args.wires.size)
+        return self._apply(kernel, args)
 
     def each(self, kernel: Kernel, *args: Signal) -> Signal:
         """The kernel entry by entry."""
         shape = _common_shape([arg.shape for arg in args])
+        self.budget.spend(ARGUMENT_BYTES * math.prod(shape) * len(args))
         wires = np.empty((*shape, len(args)), dtype=np.intp)
         for position, arg in enumerate(args):
             wires[..., position] = arg.wires
-        return self.apply(kernel, Signal(self, wires, max(arg.depth for arg in args)))
+        return self._apply(kernel, Signal(self, wires, max(arg.depth for arg in args)))
 
     def require(self, cone: Cone, signal: Signal, role: Role = Role.DOMAIN) -> Requirement:
         wires = signal.wires.reshape(-1 if cone <= Cone.NONNEG else (-1, signal.shape[-1]))
@@ -244,9 +237,25 @@ class Tape:
         weights = np.concatenate([plain, *weighted])
         return sp.coo_array((weights, (targets, sources)), shape=(self.wire_count,) * 2)
 
-    def _new(self, shape: tuple[int, ...]) -> Array:
-        first = self.wire_count
-        self.wire_count += math.prod(shape)
+    def _apply(self, kernel: Kernel, args: Signal) -> Signal:
+        count = args.shape[-1]
+        outputs, rows = self._new(args.shape[:-1], 0), args.reshape(-1, count)
+        if outputs.size:
+            self.nodes.append(
+                Nodes(kernel, rows.wires, outputs.ravel(), args.depth + 1, self.owner)
+            )
+        domain = kernel.domain(count)
+        if np.count_nonzero(domain) and Domain.NONZERO not in domain:
+            self.require(Cone.NONNEG, -rows[:, domain != Domain.ANY])
+        for positions in kernel.semidefinite_arguments(count):
+            order = math.isqrt(positions.size)
+            self.require_semidefinite(rows[:, positions].reshape(-1, order, order))
+        return Signal(self, outputs, args.depth + 1)
+
+    def _new(self, shape: tuple[int, ...], terms_each: int) -> Array:
+        first, count = self.wire_count, math.prod(shape)
+        self.budget.spend(TERM_BYTES * terms_each * count)
+        self.wire_count += count
         return np.arange(first, self.wire_count).reshape(shape)
 
     def _record(
