@@ -13,6 +13,7 @@ import numpy as np
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.driver.records import Directory, StartOutcome, Step, Values
+from dccp_ext.errors import DCError
 from dccp_ext.iteration.run import Record
 from dccp_ext.program.compile import Compiled, compile_program
 from dccp_ext.program.expressions import parameter_value
@@ -72,6 +73,8 @@ class Model:
                 f"The data in {wording.place(problem, fault.owner)} is NaN or infinite. "
                 "Only an upper or lower limit may be infinite; check its constants and Parameters."
             ) from None
+        except MemoryError as error:
+            raise DCError(wording.outgrown(problem, error)) from None
         self._key, self._compiled = key, compiled
 
     def remember(self, x: Array | None, multipliers: Array | None) -> None:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, with_entries
 from dccp_ext.kernels.base import Kernel
+from dccp_ext.tape.budget import TooLarge, check_product
 from dccp_ext.tape.infinities import without_idle_arguments
 from dccp_ext.tape.tape import Nodes, Tape
 from dccp_ext.tape.values import ONE_WIRE
@@ -100,11 +101,14 @@ def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array
     is_sum[joined([*tape.variables, *(nodes.outputs for nodes in recorded)])] = False
     is_sum[ONE_WIRE] = False
     picks = one_per_row(wires, np.ones(wires.size), tape.wire_count)
-    terms = _multiplied_out(picks, sums, is_sum)
-
     sizes = [nodes.args.size for nodes in recorded]
+    owners = np.append(root_owners, np.repeat([nodes.owner for nodes in recorded], sizes))
+    try:
+        terms = _multiplied_out(picks, sums, is_sum)
+    except TooLarge as error:
+        error.owner = int(owners[error.row])
+        raise
     if not np.isfinite(terms.data).all():
-        owners = np.append(root_owners, np.repeat([nodes.owner for nodes in recorded], sizes))
         terms = _without_vacuous(terms, owners, np.flatnonzero(may_be_vacuous))
     starts = roots.size + np.cumsum([0, *sizes])
     nodes = [
@@ -137,6 +141,7 @@ def _multiplied_out(terms: Sparse, sums: Sparse, is_sum: Array) -> Sparse:
         finished.append((entry_rows(pending)[done], pending.indices[done], pending.data[done]))
         if not open_entries.any():
             break
+        check_product(pending, sums)
         pending = pending @ sums
         gross = sizes @ gross + is_varying
     rows, columns, weights = (np.concatenate(part) for part in zip(*finished, strict=True))

@@ -18,6 +18,7 @@ WAYS_OUT: dict[type, str] = {
     diag_vec: "use that diag(d) @ X is cp.multiply(d[:, None], X)",
     **dict.fromkeys((conv, cp.convolve), "shorten one of the sequences, or work on it in blocks"),
 }
+FOR_NESTED_SUMS = "give inner sums variables of their own, as with Z == X @ B for A @ X @ B"
 IN_GENERAL = "index the entries or pairs that matter rather than form all, or solve a smaller model"
 
 

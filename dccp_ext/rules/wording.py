@@ -5,7 +5,7 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.atoms.affine.add_expr import AddExpression
 
-from dccp_ext.rules import tree
+from dccp_ext.rules import sizes, tree
 from dccp_ext.rules.table import Refusal
 
 LONGEST_NAME = 120
@@ -53,3 +53,13 @@ def place(problem: cp.Problem, owner: int) -> str:
 def refused(node: Any, refusal: Refusal, where: str = "") -> str:
     where = f", in {where}," if where else ""
     return f"{short(node)}{where} is refused: {refusal.reason}. Instead, {refusal.way_out}."
+
+
+def outgrown(problem: cp.Problem, error: MemoryError) -> str:
+    """For a model that was read, and then took too much memory as its sums were multiplied out."""
+    owner = getattr(error, "owner", None)
+    if owner is None:
+        return f"The model is too large to compile: {error}. Instead, {sizes.FOR_NESTED_SUMS}."
+    whole = problem.objective.expr if owner < 0 else problem.constraints[owner]
+    where = "the objective" if owner < 0 else f"constraint {owner}"
+    return refused(whole, Refusal(str(error), sizes.FOR_NESTED_SUMS), where)

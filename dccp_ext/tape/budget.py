@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dccp_ext import machine
+from dccp_ext.arrays import Sparse, entries_of, entry_rows
 
 # Measured peaks of whole solves, rounded down, so that a model that would fit is not refused.
 ENTRY_BYTES = 16
@@ -16,6 +19,11 @@ MOST_BYTES = 16e9
 
 
 class TooLarge(MemoryError):
+    row = 0
+    """Of a product, the longest."""
+    owner: int | None = None
+    """The number of the constraint that has that row; -1 for the objective."""
+
     def __init__(self, needed: float, allowed: float) -> None:
         limit = "the limit is" if allowed == MOST_BYTES else "there is free memory for"
         super().__init__(
@@ -36,3 +44,19 @@ class Budget:
                 self.allowed = min(machine.free_bytes(), MOST_BYTES)
             if self.spent > self.allowed:
                 raise TooLarge(self.spent, self.allowed)
+
+
+def check_product(left: Sparse, right: Sparse) -> None:
+    """Sums of sums can have far more terms than were recorded, as in ``A @ X @ B``."""
+    terms = np.diff(right.indptr)[left.indices]
+    if TERM_BYTES * terms.sum(dtype=float) <= machine.SURELY_FREE:
+        return
+    reached = right.indices[entries_of(right, np.flatnonzero(np.bincount(left.indices)))[0]]
+    lengths = np.minimum(
+        np.bincount(entry_rows(left), terms), np.count_nonzero(np.bincount(reached))
+    )
+    try:
+        Budget().spend(TERM_BYTES * int(lengths.sum()))
+    except TooLarge as error:
+        error.row = int(lengths.argmax())
+        raise

@@ -43,3 +43,14 @@ def test_a_convolution_costs_the_product_of_the_two_lengths():
     misfit = cp.convolve(signal, taps) - np.convolve(signal, [2, -1])
     dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(misfit))))
     assert taps.value == pytest.approx([2, -1])
+
+
+def test_sums_of_sums_are_counted_before_they_are_multiplied_out(monkeypatch):
+    monkeypatch.setattr(machine, "free_bytes", lambda: 1e8)
+    full = np.random.default_rng(0).standard_normal((60, 60))
+    x = variable(60, 60)
+    with pytest.raises(dc.DCError, match=r"in constraint 1.*Z == X @ B"):
+        dc.solve(cp.Problem(cp.Minimize(0), [x >= 0, full @ x @ full <= 1]))
+    wide, y = np.random.default_rng(0).standard_normal((200, 200)), variable(200)
+    dc.solve(cp.Problem(cp.Minimize(0), [wide @ (wide @ y) == wide @ wide.sum(axis=1)]))
+    assert y.value == pytest.approx(np.ones(200), abs=1e-3)
