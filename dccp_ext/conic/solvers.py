@@ -76,7 +76,7 @@ def _backend(program: ConicProgram, name: str) -> Callable[[ConicProgram, Call],
         return ecos.solve
     if name == "SCIP" and Cone.POW in program.cones.kinds():
         return through_cvxpy.solve  # cvxpy writes those as second-order cones.
-    if name == "SCIPY" and program.integers.size:
+    if name == "SCIPY":
         return highs.solve_for_scipy
     direct = {"CLARABEL": clarabel, "SCS": scs, "HIGHS": highs, "SCIP": scip}
     return direct.get(name, through_cvxpy).solve

@@ -92,6 +92,12 @@ def test_an_integer_ray_is_told_from_an_empty_set(solver):
     assert dc.solve(empty, solver=solver).status == "infeasible"
 
 
+def test_scipys_options_reach_highs():
+    options = {"scipy_options": {"method": "highs-ipm", "maxiter": 50, "presolve": False}}
+    result = dc.solve(farthest_corner(), "penalty_ccp", solver="SCIPY", solver_opts=options)
+    assert (result.status, result.value) == ("optimal", pytest.approx(3))
+
+
 def test_scip_takes_a_continuous_model():
     x = cp.Variable(2)
     circle = cp.sum_squares(x) == 1
@@ -130,7 +136,7 @@ def test_verbose_is_an_option_of_every_solver(solver, verbose, capfd):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_an_unknown_option_is_a_value_error(solver):
     problem = farthest_corner() if solver == "SCIPY" else nearest_outside_disc()[0]
-    with pytest.raises(ValueError, match=f"(?s){solver}.*(nope|scipy_options)"):
+    with pytest.raises(ValueError, match=f"(?s){solver}.*nope"):
         dc.solve(problem, "penalty_ccp", solver=solver, solver_opts={"nope": 1})
 
 

@@ -25,6 +25,11 @@ OUTCOMES = {
         Outcome.STOPPED,
     ),
 }
+SCIPY_METHODS = {"highs": "choose", "highs-ds": "simplex", "highs-ipm": "ipm"}
+SCIPY_LIMITS = {
+    "node_limit": ["mip_max_nodes"],
+    "maxiter": ["simplex_iteration_limit", "ipm_iteration_limit"],
+}
 DEFAULT_RELATIVE_GAP, DEFAULT_ABSOLUTE_GAP = 1e-4, 1e-6
 """HiGHS says optimal at whatever gap it was given; at a wider one than these, it was stopped."""
 
@@ -50,12 +55,14 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
 
 
 def solve_for_scipy(program: ConicProgram, call: Call) -> ConicSolution:
-    """SciPy's integer solver is a copy of HiGHS that Ctrl-C cannot reach."""
+    """SciPy's solver is a copy of HiGHS that Ctrl-C cannot reach, so HiGHS stands in."""
     options = call.flattened("scipy_options")
-    options.pop("method", None)
     verbose = bool(options.pop("disp", call.verbose))
-    if "node_limit" in options:
-        options["mip_max_nodes"] = options.pop("node_limit")
+    if (method := options.pop("method", "highs")) not in SCIPY_METHODS:
+        raise call.refusal(f"method={method!r}")
+    options["solver"] = SCIPY_METHODS[method]
+    for name in options.keys() & SCIPY_LIMITS.keys():
+        options |= dict.fromkeys(SCIPY_LIMITS[name], options.pop(name))
     if "presolve" in options:
         options["presolve"] = "on" if options["presolve"] else "off"
     return solve(program, replace(call, options=options, verbose=verbose))

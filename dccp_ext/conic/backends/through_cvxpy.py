@@ -24,7 +24,6 @@ TIME_LIMITS = {
     **dict.fromkeys(("OSQP", "QPALM", "COSMO", "CUOPT"), ("", "time_limit")),
     **dict.fromkeys(("GUROBI", "COPT"), ("", "TimeLimit")),
     **dict.fromkeys(("GLOP", "PDLP"), ("", "time_limit_sec")),
-    "SCIPY": ("scipy_options", "time_limit"),
     "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
     "CPLEX": ("cplex_params", "timelimit"),
     "SCIP": ("", "limits/time"),
