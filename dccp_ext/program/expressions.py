@@ -32,7 +32,7 @@ class Refused(Exception):
 
 class ExpressionLowering:
     def __init__(self, check_time: Callable[[], None] = lambda: None) -> None:
-        self._check_time = check_time
+        self.check_time = check_time
         self.tape = Tape()
         self.variables: dict[int, cp.Variable] = {}
         self.placements: dict[int, Placement] = {}
@@ -45,8 +45,10 @@ class ExpressionLowering:
 
     def lower(self, root: cp.Expression) -> Value:
         done = self._lowered
+        if id(root) in done:
+            return done[id(root)]
         for node, operands in tree.bottom_up(root, self._seen, _operands):
-            self._check_time()
+            self.check_time()
             try:
                 # cvxpy's classes are abstract, which makes isinstance slow.
                 if type(node) not in RULES and isinstance(node, Leaf):
@@ -61,6 +63,10 @@ class ExpressionLowering:
             except MemoryError as error:
                 raise Refused(node, too_large(node, error)) from None
         return done[id(root)]
+
+    def remember(self, expression: cp.Expression, value: Value) -> None:
+        """Take this as the expression's lowered form."""
+        self._seen[id(expression)], self._lowered[id(expression)] = expression, value
 
     def signal(self, expression: cp.Expression) -> Signal:
         """A real expression, or the real part of one."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Inequality, NonNeg
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.constraints import Equality, Inequality, NonNeg
 from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
 
 from dccp_ext import cvxpy_internals
@@ -16,6 +17,7 @@ from dccp_ext.conic.cones import Cone, unpack
 from dccp_ext.errors import DCError
 from dccp_ext.program.expressions import ExpressionLowering, Refused
 from dccp_ext.program.layout import Placement
+from dccp_ext.program.loops import FEWEST_ALIKE, Loops
 from dccp_ext.program.matrix_products import ProductFinder
 from dccp_ext.rules import wording
 from dccp_ext.rules.products import dot
@@ -55,6 +57,7 @@ def lower_problem(
     duals: dict[int, DualReader | None] = {}
     sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     try:
+        _lower_loops(lowering, problem, duals)
         objective = lowering.signal(problem.objective.expr) * sense
         _require(lowering, [], duals)
         for tape.owner, constraint in enumerate(problem.constraints):
@@ -75,15 +78,34 @@ def lower_problem(
     )
 
 
+def _lower_loops(
+    lowering: ExpressionLowering, problem: cp.Problem, duals: dict[int, DualReader | None]
+) -> None:
+    """Lower together the objective's terms and the constraints that are alike."""
+    cost, tape, loops = problem.objective.expr, lowering.tape, Loops(lowering)
+    terms = cost.args if type(cost) is AddExpression else [cost]
+    if max(len(terms), len(constraints := problem.constraints)) < FEWEST_ALIKE:
+        return
+    for term in terms:
+        loops.note(term)
+    _require(lowering, [], duals)
+    for tape.owner, constraint in enumerate(constraints):
+        if type(constraint) in (Inequality, Equality):
+            loops.note(constraint.expr)
+            _require(lowering, [], duals)
+    loops.lower_alike()
+    tape.owner = -1
+
+
 def _require(
     lowering: ExpressionLowering, pending: list[cp.Constraint], duals: dict[int, DualReader | None]
 ) -> None:
     """Require the constraints, and those of the indicators met so far."""
     while pending or lowering.embedded:
         constraint = (pending or lowering.embedded).pop()
-        if (refusal := refusal_of(constraint)) is not None:
+        if type(constraint) not in CONSTRAINTS and (refusal := refusal_of(constraint)):
             raise Refused(constraint, refusal)
-        if constraint.id not in duals and all(arg.size for arg in constraint.args):
+        if constraint.id not in duals and all(0 not in arg.shape for arg in constraint.args):
             duals[constraint.id] = _RULES[CONSTRAINTS[type(constraint)]](lowering, constraint)
         else:
             for arg in constraint.args:
@@ -91,10 +113,12 @@ def _require(
 
 
 def _inequality(lowering: ExpressionLowering, constraint: Any) -> DualReader:
-    excess, shape = lowering.signal(constraint.expr), constraint.shape
-    excess = -excess if isinstance(constraint, NonNeg) else excess
-    requirement = lowering.tape.require(Cone.NONNEG, excess, Role.USER)
-    if not isinstance(constraint, Inequality):
+    excess, kind = lowering.signal(constraint.expr), type(constraint)
+    requirement = lowering.tape.require(
+        Cone.NONNEG, -excess if kind is NonNeg else excess, Role.USER
+    )
+    shape = constraint.shape
+    if kind is not Inequality:
         requirement.strictness = math.sqrt(constraint.size)
     return DualReader(requirement, lambda weights: weights.reshape(shape)[()])
 

@@ -89,11 +89,11 @@ def dotsort(atom: Any, tape: Tape, arg: Signal, weights: Data) -> Signal:
 
 def quad_over_lin(atom: Any, tape: Tape, top: Value, bottom: Real) -> Signal:
     entries = _coordinates(atom, tape, top)
-    if isinstance(bottom, Data):
-        weight = reciprocal(tape, bottom.map(lambda value: value.reshape(())))
+    divisor = bottom.map(lambda each: np.broadcast_to(each.squeeze(), atom.shape)[..., None])
+    if isinstance(divisor, Data):
+        weight = reciprocal(tape, divisor)
         assert isinstance(weight, Data)
         return tape.sum(tape.each(Square(), entries), weight)
-    divisor = bottom.map(lambda wires: np.full((*atom.shape, 1), wires.item()))
     return tape.apply(vector.QuadOverLin(), side_by_side(entries, divisor))
 
 
