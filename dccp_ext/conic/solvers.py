@@ -29,7 +29,9 @@ def solve(
     program: ConicProgram, name: str, options: dict[str, Any], seconds: float = math.inf
 ) -> ConicSolution:
     """An integer program's duals are those with its integers fixed. Ctrl-C raises."""
-    if not all(np.isfinite(part).all() for part in (program.cost, program.offset)):
+    if not all(
+        np.isfinite(part).all() for part in (program.cost, program.offset, program.matrix.data)
+    ):
         return ConicSolution(Outcome.FAILED, message="the data overflowed")
     if not program.cost.size:
         return _without_variables(program)
