@@ -99,7 +99,8 @@ def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any
 def _missing_features(
     name: str, cones: set[Cone], is_integer: bool, is_quadratic: bool
 ) -> list[str]:
-    supported = cvxpy_internals.solver_features(name, is_integer)
+    # HiGHS stands in for SciPy's copy of it.
+    supported = cvxpy_internals.solver_features("HIGHS" if name == "SCIPY" else name, is_integer)
     missing = [f"{CONE_NAMES[cone]} cones" for cone in sorted(cones - supported.cones)]
     if is_integer and not supported.integers:
         missing.append("integer variables")

@@ -55,3 +55,13 @@ def test_integers_leave_no_certificate():
     rows = [z >= 0.2, z <= 0.8]
     assert dc.solve(cp.Problem(cp.Minimize(z), rows)).status == "infeasible"
     assert [row.dual_value for row in rows] == [None, None]
+
+
+@pytest.mark.parametrize("solver", ["ECOS", "SCS", "OSQP", "HIGHS", "SCIPY", "SCIP"])
+def test_every_solver_leaves_it(solver):
+    x = cp.Variable(2)
+    floors, cap = x >= 1, cp.sum(x) <= 1
+    assert (
+        dc.solve(cp.Problem(cp.Minimize(x[0]), [floors, cap]), solver=solver).status == "infeasible"
+    )
+    assert [*floors.dual_value, cap.dual_value] == pytest.approx([1, 1, 1], rel=1e-5)
