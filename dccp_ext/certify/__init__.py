@@ -1,0 +1,1 @@
+"""Bounds on the global optimum, which SCIP proves from the compiled program."""
