@@ -1,0 +1,136 @@
+"""With the variables held at a point, SCIP's least and greatest value are cvxpy's own."""
+
+import math
+import time
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy import special
+
+from dccp_ext import kernels, testing
+from dccp_ext.certify import formulas
+from dccp_ext.certify.proof import prove
+from dccp_ext.certify.relaxed_parts import relaxed_parts
+from dccp_ext.certify.translation import Translation
+from dccp_ext.kernels.base import Kernel
+from dccp_ext.program.compile import compile_program
+from dccp_ext.program.lowering import lower_problem
+from dccp_ext.program.point import Point
+from dccp_ext.testing.sampling import sampled
+from tests.atom_cases import CURVED, INDEFINITE_ATOMS, bent, total, variable_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*backend")
+
+# Cases that differ only in their axes have the same kernels.
+CASES = {
+    name: case
+    for name, case in (CURVED | INDEFINITE_ATOMS).items()
+    if not any(word in name for word in ("axis", "axes", "keepdims", "3-d", "broadcast"))
+}
+OF_MATRICES = ("lambda", "log_det", "tr_inv", "matrix_frac", "sigma", "nuclear", "von", "quantum")
+RELAXED = (*OF_MATRICES, "condition_number", "smooth", "normcdf")
+# SCIP stops at a gap of 5e-5, and each of its rows may be off by 1e-6.
+ACCURACY = 1e-4
+PATIENCE = 60
+"""Seconds. Each proof takes milliseconds, but that of a wrong translation might never end."""
+
+
+def least(objective, constraints):
+    """SCIP's bound from a translation made at an unrelated point, and what that relaxed."""
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    program = compile_program(lower_problem(problem)).program
+    with np.errstate(all="ignore"):
+        translation = Translation(Point(program, np.ones(program.variable_count)))
+    bound = prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None).bound
+    return bound, list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
+
+
+def check_at_present_values(scalar):
+    """From above, from below, and from both sides at once. Returns the relaxed parts."""
+    held, level = [each == each.value for each in scalar.variables()], cp.Variable()
+    value = float(np.real(scalar.value))
+    slack = ACCURACY * max(1, abs(value))
+    for sign, objective, link in (
+        *((sign, scalar, []) for sign in (1, -1)),
+        *((sign, level, [level == scalar]) for sign in (1, -1)),
+    ):
+        bound, relaxed = least(sign * objective, held + link)
+        assert bound <= sign * value + slack, "the translation lost the point"
+        assert relaxed or bound >= sign * value - slack, "the translation is loose"
+    return relaxed
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_an_atom_is_exact_or_named(name):
+    x = variable_for(name)
+    relaxed = check_at_present_values(
+        total(CASES[name].function(x if name == "gmatmul" else bent(x)))
+    )
+    assert bool(relaxed) == name.startswith(RELAXED)
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(testing.expressions())
+def test_a_random_expression_keeps_its_value_at_random_points(expr):
+    with sampled(expr, 0) as sample:
+        sample.move_to(sample.points()[-1])
+        check_at_present_values(total(expr))
+
+
+def test_every_kernel_has_a_formula_or_is_of_matrices_or_the_users():
+    kinds = [Kernel]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    ours = [kind for kind in kinds if kind.__module__.startswith(kernels.__name__)]
+    missing = {kind for kind in ours if not kind.__subclasses__() and kind not in formulas.FORMULAS}
+    others = {kind.__name__ for kind in missing if kind.__module__ != kernels.matrix.__name__}
+    assert others <= {"BoundedElementwise", "SmoothOfArray"}
+
+
+@pytest.mark.parametrize(
+    ("function", "at"),
+    [
+        (cp.entr, [0.0, 1.0]),
+        (cp.sqrt, [0.0, 4.0]),
+        (lambda x: cp.rel_entr(x[0], x[1]), [0.0, 0.0]),
+        (cp.geo_mean, [0.0, 3.0]),
+        (cp.norm, [0.0, 0.0]),
+        (cp.max, [1.0, 1.0]),
+        (cp.nlp.tanh, [-300.0, 200.0]),
+        (cp.logistic, [-300.0, 200.0]),
+        (cp.log_sum_exp, [500.0, 499.0]),
+    ],
+)
+def test_no_point_is_lost_on_an_edge_or_far_out(function, at):
+    assert not check_at_present_values(total(function(cp.Variable(2, value=np.array(at)))))
+
+
+def test_the_normal_distribution_is_enclosed():
+    a = np.linspace(-12, 12, 200_001)
+    near = (1 + np.tanh(np.sqrt(2 / np.pi) * (a + formulas.NORMCDF_CUBIC * a**3))) / 2
+    assert abs(near - special.ndtr(a)).max() < formulas.NORMCDF_ERROR
+
+
+def _support_of_disc(x):
+    inner = cp.Variable(3)
+    return cp.suppfunc(inner, [cp.norm(inner) <= 2])(x)
+
+
+CONES = {
+    "second-order": lambda x: [cp.SOC(x[0], x[1:] - 1)],
+    "exponential": lambda x: [cp.ExpCone(x[0], x[1], x[2])],
+    "power": lambda x: [cp.PowCone3D(x[0], x[1], x[2] + 2, 0.3)],
+    "semidefinite of order 2": lambda x: [cp.bmat([[x[0], x[1] + 2], [x[1] + 2, x[2]]]) >> 0],
+    "support function": lambda x: [_support_of_disc(x - 1) <= 1],
+}
+
+
+@pytest.mark.parametrize("name", CONES)
+def test_a_cone_gives_the_optimum_that_a_conic_solver_does(name):
+    x = cp.Variable(3, bounds=[-5, 5])
+    cost = cp.sum_squares(x - np.array([1.0, -0.5, 0.2]))
+    expected = cp.Problem(cp.Minimize(cost), CONES[name](x)).solve(cp.CLARABEL)
+    assert expected > 0.01, "the cone is active"
+    assert least(cost, CONES[name](x)) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), [])
