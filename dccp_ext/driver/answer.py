@@ -1,9 +1,11 @@
 """From the findings of all the starts to the one answer of the solve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 
+from dccp_ext.certify.certificate import Certificate
+from dccp_ext.driver.records import Bracket
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
 from dccp_ext.search.multistart import best_start
 from dccp_ext.search.search import Finding
@@ -15,6 +17,8 @@ class Answer:
     """That of the best start, with the status and reason of the whole solve."""
     start: int
     starts: dict[int, Finding]
+    certificate: Certificate | None = None
+    brackets: list[Bracket] = field(default_factory=list)
 
 
 def judge(starts: dict[int, Finding]) -> Answer:

@@ -6,11 +6,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.driver.records import Bracket, StartOutcome, Step
 from dccp_ext.program.program import Program
 
 WIDTH = 79
 HEADING = " iter       objective   violation  stationarity    penalty  phase"
+BRACKET_HEADING = " seconds           value           bound        gap"
 
 
 def banner(title: str, rule: str = "-") -> str:
@@ -42,6 +43,11 @@ def start_line(number: int, outcome: StartOutcome) -> str:
         f"start {number}: {outcome.status}, value {outcome.value:.7g}, "
         f"violation {outcome.violation:.1e}, {outcome.iterations} iterations"
     )
+
+
+def bracket_line(bracket: Bracket, is_first: bool) -> str:
+    line = f"{bracket.seconds:8.2f} {bracket.value:15.7e} {bracket.bound:15.7e} {bracket.gap:10.2e}"
+    return f"{banner('Global bound')}\n{BRACKET_HEADING}\n{line}" if is_first else line
 
 
 def as_text(facts: list[tuple[str, str]]) -> str:

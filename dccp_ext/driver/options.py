@@ -15,6 +15,7 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
+from dccp_ext.certify.certificate import require_scip
 from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
@@ -24,6 +25,7 @@ from dccp_ext.methods.papers.multipenalty import Multipenalty
 from dccp_ext.methods.papers.penalty_ccp import PenaltyCcp
 from dccp_ext.methods.papers.scp import Scp
 from dccp_ext.methods.parameters import check_choice, check_count, check_flag, check_number
+from dccp_ext.program.program import Program
 from dccp_ext.search.search import Method
 
 MethodName = Literal["dc", "scp", "penalty_ccp", "dca_cone", "multipenalty"]
@@ -61,6 +63,7 @@ class Keywords(TypedDict, total=False):
     callback: Callable[[Step], object] | None
     accelerate: bool
     polish: bool
+    certify: bool
     # Of the papers' methods.
     tau: float | Array
     mu: float
@@ -109,10 +112,13 @@ class Options:
     callback: Callable[[Step], object] | None = None
     accelerate: bool = True
     polish: bool = True
+    certify: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("verbose", "warm_start", "accelerate", "polish"):
+        for name in ("verbose", "warm_start", "accelerate", "polish", "certify"):
             check_flag(name, getattr(self, name))
+        if self.certify:
+            require_scip()
         check_number("tol", self.tol)
         check_number("feas_tol", self.feas_tol)
         check_count("best_of", self.best_of, 1)
@@ -160,6 +166,9 @@ class Call:
     options: Options
     settings: Settings
     began: float
+
+    def start_count(self, program: Program) -> int:
+        return 1 if program.is_convex else self.options.best_of
 
     @property
     def enforces_user_bounds(self) -> bool:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.driver.records import Bracket, StartOutcome, Step
 
 SMALLEST_SHOWN = 1e-12
 
 
-def draw(history: list[Step], starts: list[StartOutcome]) -> Any:
+def draw(history: list[Step], starts: list[StartOutcome], brackets: list[Bracket]) -> Any:
     try:
         from matplotlib import pyplot
         from matplotlib.ticker import MaxNLocator
@@ -18,7 +18,7 @@ def draw(history: list[Step], starts: list[StartOutcome]) -> Any:
             "Result.plot() needs matplotlib. Install the package's [plot] extra, "
             "or run: pip install matplotlib"
         ) from error
-    count = 3 + (len(starts) > 1)
+    count = 3 + (len(starts) > 1) + bool(brackets)
     figure, axes = pyplot.subplots(1, count, figsize=(3.2 * count, 2.8), layout="constrained")
     iterations = [step.iteration for step in history]
     for panel, name in zip(axes, ("objective", "violation", "penalty"), strict=False):
@@ -31,7 +31,9 @@ def draw(history: list[Step], starts: list[StartOutcome]) -> Any:
         panel.set(title="largest penalty" if name == "penalty" else name, xlabel="iteration")
     if len(starts) > 1:
         _draw_starts(axes[3], starts)
-    for panel in axes:
+    if brackets:
+        _draw_brackets(axes[-1], brackets)
+    for panel in axes[:-1] if brackets else axes:
         panel.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1))
     return figure
 
@@ -48,3 +50,11 @@ def _draw_starts(panel: Any, starts: list[StartOutcome]) -> None:
     if panel.lines:
         panel.legend()
     panel.set(title="value of each start", xlabel="start")
+
+
+def _draw_brackets(panel: Any, brackets: list[Bracket]) -> None:
+    for name in ("value", "bound"):
+        values = [getattr(each, name) for each in brackets]
+        panel.step([each.seconds for each in brackets], values, ".-", where="post", label=name)
+    panel.legend()
+    panel.set(title="global optimum", xlabel="seconds")

@@ -88,3 +88,14 @@ class StartOutcome:
     violation: float
     iterations: int
     restarts: int
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """At one moment of a proof, the two numbers between which the global optimum lies."""
+
+    seconds: float
+    """Since the solve began."""
+    value: float
+    bound: float
+    gap: float

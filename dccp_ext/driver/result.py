@@ -1,14 +1,14 @@
 """What a solve reports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from dccp_ext.driver import display, plot
-from dccp_ext.driver.records import StartOutcome, Step
+from dccp_ext.driver.records import Bracket, StartOutcome, Step
 from dccp_ext.rules.wording import short
 
 MOST_LISTED = 6
@@ -47,6 +47,14 @@ class Result:
     solver_time: float
     """In the conic solver, summed over the starts."""
     total_time: float
+    bound: float | None = None
+    """No feasible point has a better value. None without ``certify``, unless convex."""
+    gap: float | None = None
+    """The distance from the value to the bound, over ``max(1, abs(value))``."""
+    bound_reason: str | None = None
+    """How the proof ended, and which parts of the model it had to relax."""
+    brackets: list[Bracket] = field(default_factory=list)
+    """The value and the bound as the proof went on."""
 
     @property
     def iterations(self) -> int:
@@ -62,11 +70,11 @@ class Result:
         return max(self.total_time - self.compile_time - self.solver_time, 0.0)
 
     def plot(self) -> Any:
-        """Draw the objective, violation and penalty, and the spread of the starts.
+        """Draw the objective, violation and penalty, the spread of the starts, and the gap.
 
         Returns the matplotlib figure. It needs the ``plot`` extra.
         """
-        return plot.draw(self.history, self.starts)
+        return plot.draw(self.history, self.starts, self.brackets)
 
     def __repr__(self) -> str:
         return display.as_text(_facts(self))
@@ -87,6 +95,11 @@ def _facts(result: Result) -> list[tuple[str, str]]:
             f"{result.method}, {result.iterations} iterations on {result.solver or 'no solver'}",
         ),
     ]
+    if result.bound is not None:
+        facts[2:2] = [
+            ("bound", f"{result.bound:.8g} ({result.bound_reason})"),
+            ("gap", f"{result.gap:.1e}"),
+        ]
     if len(result.starts) > 1:
         statuses = [start.status for start in result.starts]
         counts = [f"{statuses.count(status)} {status}" for status in sorted(set(statuses))]

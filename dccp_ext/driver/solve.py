@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import cvxpy as cp
 
 from dccp_ext.driver.answer import judge
+from dccp_ext.driver.certification import certify
 from dccp_ext.driver.model import Model, compiling, read
 from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
@@ -47,6 +48,9 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
         Called with each `Step`. Returning True stops the solve.
     accelerate, polish
         With both off, a paper's method follows its paper step for step.
+    certify
+        Have SCIP prove a bound on the global optimum, and take any better point that it finds.
+        It needs the ``certify`` extra, and gets 30 seconds unless there is a ``time_limit``.
 
     Examples
     --------
@@ -67,18 +71,18 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
         return write_back_nothing(problem, INTERRUPTED, call)
     compile_time = time.time() - call.began
     start = model.first_start(call.options.seed, call.options.warm_start)
-    findings = _iterate(model, start, call)
-    answer = judge(findings)
+    with Watcher(model, call) as watcher:
+        findings = _iterate(model, start, call, watcher)
+        answer = judge(findings)
+        answer = certify(problem, model, start, answer, call, watcher)
     return write_back(problem, model, answer, call, compile_time)
 
 
-def _iterate(model: Model, first: Start, call: Call) -> dict[int, Finding]:
-    count = 1 if model.program.is_convex else call.options.best_of
+def _iterate(model: Model, first: Start, call: Call, watcher: Watcher) -> dict[int, Finding]:
     # A callback could neither see nor stop anything from another process.
     n_jobs = 1 if call.options.callback else call.options.n_jobs
-    job = Job(model.program, call.method, call.settings, count)
-    with Watcher(model, call, count) as watcher:
-        return Multistart(job, n_jobs, watcher.observer, watcher.report).run(first)
+    job = Job(model.program, call.method, call.settings, call.start_count(model.program))
+    return Multistart(job, n_jobs, watcher.observer, watcher.report).run(first)
 
 
 def register_methods() -> None:

@@ -1,21 +1,30 @@
-"""What the user sees while the starts run: the callback, verbose lines and the progress bar."""
+"""What the user sees while a solve runs: the callback, verbose lines and the progress bar."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Self
 
 import numpy as np
 
+from dccp_ext.certify.certificate import gap_between
 from dccp_ext.driver import display
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
+from dccp_ext.driver.records import Bracket
 from dccp_ext.iteration.run import Record
 from dccp_ext.search.search import Finding
 
+LINE_SECONDS = 1.0
+"""While the gap closes, a line is printed this often, and whenever the gap has halved."""
+
 
 class Watcher:
-    def __init__(self, model: Model, call: Call, start_count: int) -> None:
-        self._model, self._callback = model, call.options.callback
+    def __init__(self, model: Model, call: Call) -> None:
+        start_count = call.start_count(model.program)
+        self._model, self._call, self._callback = model, call, call.options.callback
+        self.brackets: list[Bracket] = []
+        self._printed: Bracket | None = None
         verbose, has_many = call.options.verbose, start_count > 1
         self._prints_steps, self._prints_starts = verbose and not has_many, verbose and has_many
         self._bar = display.progress_bar(start_count) if has_many and not verbose else None
@@ -34,10 +43,19 @@ class Watcher:
         return partial(self._observe, start) if self._prints_steps or self._callback else None
 
     def report(self, start: int, finding: Finding) -> None:
-        if self._bar is not None:
+        if self._bar is not None and start < self._bar.total:
             self._bar.update()
         if self._prints_starts:
             print(display.start_line(start, self._model.outcome(finding)), flush=True)
+
+    def report_bracket(self, objective: float, bound: float) -> None:
+        sense, last = self._model.lowered.sense, self._printed
+        seconds, gap = time.time() - self._call.began, gap_between(objective, bound)
+        self.brackets.append(bracket := Bracket(seconds, sense * objective, sense * bound, gap))
+        is_due = last is None or gap < last.gap / 2 or seconds > last.seconds + LINE_SECONDS
+        if self._call.options.verbose and is_due:
+            print(display.bracket_line(bracket, is_first=last is None), flush=True)
+            self._printed = bracket
 
     def _observe(self, start: int, record: Record) -> bool:
         step = self._model.step(record, start)

@@ -2,16 +2,18 @@
 
 import time
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from dccp_ext import cvxpy_internals
+from dccp_ext.certify.certificate import gap_between, has_value
 from dccp_ext.driver import display
 from dccp_ext.driver.answer import Answer
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
-from dccp_ext.driver.records import Values
+from dccp_ext.driver.records import Bracket, Values
 from dccp_ext.driver.result import Result
 from dccp_ext.rules import wording
 from dccp_ext.search.search import Finding
@@ -44,6 +46,7 @@ def write_back(
         compile_time=compile_time,
         solver_time=sum(each.solver_seconds for each in answer.starts.values()),
         total_time=time.time() - call.began,
+        **_bound_fields(answer, model.lowered.sense, value, call),
     )
     _publish(problem, result, call)
     return result
@@ -53,6 +56,8 @@ def write_back_nothing(problem: cp.Problem, reason: str, call: Call) -> Result:
     """For a solve that was stopped before it had a program. The variables keep their values."""
     value = cvxpy_internals.store_solution(problem, cp.USER_LIMIT, np.nan, {}, {})
     seconds = time.time() - call.began
+    bound = np.inf if isinstance(problem.objective, cp.Maximize) else -np.inf
+    nothing_proved: dict[str, Any] = {"bound": bound, "gap": np.inf, "bound_reason": reason}
     result = Result(
         status=cp.USER_LIMIT,
         reason=f"{reason} while the model was being compiled",
@@ -68,6 +73,7 @@ def write_back_nothing(problem: cp.Problem, reason: str, call: Call) -> Result:
         compile_time=seconds,
         solver_time=0.0,
         total_time=seconds,
+        **(nothing_proved if call.options.certify else {}),
     )
     _publish(problem, result, call)
     return result
@@ -87,6 +93,22 @@ def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Val
     model.remember(best.x, best.multipliers)
     value = model.lowered.sense * objective
     return cvxpy_internals.store_solution(problem, best.status, value, dict(point), duals)
+
+
+def _bound_fields(answer: Answer, sense: float, value: float, call: Call) -> dict[str, Any]:
+    if answer.certificate is None:
+        return {}
+    best = answer.finding
+    objective = sense * value if has_value(best) else np.inf
+    bound = float(min(answer.certificate.bound, objective))
+    gap = 0.0 if best.status in (cp.INFEASIBLE, cp.UNBOUNDED) else gap_between(objective, bound)
+    last = Bracket(time.time() - call.began, sense * objective, sense * bound, gap)
+    return {
+        "bound": last.bound,
+        "gap": gap,
+        "bound_reason": answer.certificate.reason,
+        "brackets": answer.brackets and [*answer.brackets, last],
+    }
 
 
 def _reason(problem: cp.Problem, best: Finding, violated: list[int]) -> str:

@@ -1,0 +1,58 @@
+"""The stage that says how far the global optimum can be from the answer."""
+
+import math
+from dataclasses import replace
+
+import cvxpy as cp
+
+from dccp_ext.certify.certificate import Certificate, has_value
+from dccp_ext.driver.answer import Answer, judge
+from dccp_ext.driver.model import Model
+from dccp_ext.driver.options import Call
+from dccp_ext.driver.watcher import Watcher
+from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
+from dccp_ext.search.starts import Start
+
+
+def certify(
+    problem: cp.Problem, model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
+) -> Answer:
+    best, program = answer.finding, model.program
+    # A solver of integer problems stops at a gap of its own.
+    is_convex = program.is_convex and not program.integers.size
+    if not (call.options.certify or is_convex):
+        return answer
+    if best.status == cp.INFEASIBLE:
+        certificate = Certificate(math.inf, "the problem is infeasible")
+    elif best.status == cp.OPTIMAL and is_convex:
+        certificate = Certificate(math.inf, "the problem is convex")
+    elif best.status.startswith("unbounded"):
+        certificate = Certificate(-math.inf, "the objective improves without limit")
+    elif not call.options.certify or best.reason in (INTERRUPTED, STOPPED_BY_CALLBACK):
+        certificate = Certificate(-math.inf, "the solve ended early")
+    else:
+        return _through_scip(problem, model, first, answer, call, watcher)
+    return replace(answer, certificate=certificate)
+
+
+def _through_scip(
+    problem: cp.Problem, model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
+) -> Answer:
+    from dccp_ext.certify.bounding import Bounding  # It needs the extra.
+
+    number = max(answer.starts) + 1
+    bounding = Bounding(
+        *(problem, model.program, call.settings, call.options.time_limit is not None),
+        *(watcher.report_bracket, watcher.observer(number)),
+    )
+    certificate, polished = bounding.run(answer.finding, first)
+    if polished is not None:
+        watcher.report(number, polished)
+        answer = judge(answer.starts | {number: polished})
+    best = answer.finding
+    if certificate.was_interrupted:
+        best = replace(best, status=cp.USER_LIMIT, reason=INTERRUPTED)
+    elif certificate.bound == math.inf and not has_value(best):
+        reason = "SCIP proved that no point is feasible"
+        best = replace(best, status=cp.INFEASIBLE, reason=reason, multipliers=None)
+    return replace(answer, finding=best, certificate=certificate, brackets=watcher.brackets)
