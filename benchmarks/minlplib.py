@@ -22,6 +22,7 @@ import numpy as np
 import dccp_ext as dc
 
 FEASIBLE, AS_GOOD, SECONDS_PER_START = 1e-5, 1e-3, 10
+PROVED, SECONDS_TO_CERTIFY = 1e-4, 5
 BINARY: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -36,6 +37,9 @@ class Score(NamedTuple):
     is_feasible: bool
     is_best: bool
     seconds: float
+    gap: float
+    overshoot: float
+    """How far the bound is past the best known value, relative to that if it is above 1."""
 
 
 def _apply(name: str, arg: Any) -> Any:
@@ -82,7 +86,7 @@ def _excess(left: Any, relation: str, right: float) -> Any:
     return right - left if relation == ">=" else left - right
 
 
-def score(instance: dict[str, Any], method: Any, best_of: int, seed: int) -> Score:
+def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certify: bool) -> Score:
     """Feasibility and value are judged from the point alone, by NumPy."""
     warnings.simplefilter("ignore")
     lower, upper = (
@@ -96,19 +100,24 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int) -> Sco
         excess = _excess(_read(left, x), relation, right)
         constraints.append(excess == 0 if relation == "==" else excess <= 0)
     problem = cp.Problem(cp.Minimize(sign * _read(instance["objective"], x)), constraints)
+    seconds = SECONDS_TO_CERTIFY if certify else SECONDS_PER_START * best_of
     result = dc.solve(
-        problem, method, best_of=best_of, seed=seed, time_limit=SECONDS_PER_START * best_of
+        problem, method, best_of=best_of, seed=seed, time_limit=seconds, certify=certify
     )
+    unit = max(1, abs(instance["best"]))
+    proof = (np.inf, -np.inf)
+    if result.bound is not None and result.gap is not None:
+        proof = (result.gap, (result.bound - sign * instance["best"]) / unit)
     if x.value is None:
-        return Score(result.status, False, False, result.total_time)
+        return Score(result.status, False, False, result.total_time, *proof)
     is_feasible = True
     for left, relation, right in instance["constraints"]:
         excess = _excess(_read(left, x.value), relation, right)
         size = abs(excess) if relation == "==" else excess
         is_feasible &= bool(size <= FEASIBLE * max(1, abs(right)))
     gap = sign * (_read(instance["objective"], x.value) - instance["best"])
-    is_best = is_feasible and bool(gap <= AS_GOOD * max(1, abs(instance["best"])))
-    return Score(result.status, is_feasible, is_best, result.total_time)
+    is_best = is_feasible and bool(gap <= AS_GOOD * unit)
+    return Score(result.status, is_feasible, is_best, result.total_time, *proof)
 
 
 def main() -> None:
@@ -117,16 +126,28 @@ def main() -> None:
     parser.add_argument("--method", default="dc")
     parser.add_argument("--best-of", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--certify", action="store_true", help=f"in {SECONDS_TO_CERTIFY} s each")
+    parser.add_argument("--workers", type=int, help="one for each core, unless given")
     options = parser.parse_args()
     instances = json.loads(options.file.read_text())
-    solve = partial(score, method=options.method, best_of=options.best_of, seed=options.seed)
-    with ProcessPoolExecutor() as pool:
+    solve = partial(
+        score,
+        method=options.method,
+        best_of=options.best_of,
+        seed=options.seed,
+        certify=options.certify,
+    )
+    with ProcessPoolExecutor(options.workers) as pool:
         scores = list(pool.map(solve, instances.values()))
     print(f"instances              {len(scores)}")
     print(f"best known value       {sum(each.is_best for each in scores)}")
     print(f"feasible               {sum(each.is_feasible for each in scores)}")
     lies = sum(each.status == cp.OPTIMAL and not each.is_feasible for each in scores)
     print(f"optimal but infeasible {lies}")
+    if options.certify:
+        print(f"proved to {PROVED:<12.0e} {sum(each.gap <= PROVED for each in scores)}")
+        print(f"bound past best known  {sum(each.overshoot > PROVED for each in scores)}")
+        print(f"  at most by           {max(each.overshoot for each in scores):.1e}")
     print(f"median time            {median(each.seconds for each in scores):.3f} s")
     print(f"statuses               {dict(Counter(each.status for each in scores))}")
 
