@@ -19,16 +19,24 @@ GAP = 5e-5
 LOOSE_TOLERANCE = 1e-3
 """Our feasible point must be SCIP's to this tolerance, or its arithmetic has lost the model."""
 REPORT_SECONDS = 0.01
-"""The least time between two reports of the bound."""
+"""How often the bound is looked at."""
+GRACE_SECONDS = 0.3
+"""How long SCIP is waited for once it should have stopped. While it sets up a large model it
+can be deaf for a minute, so it runs in a thread, which is then left to end by itself."""
 PARAMETERS = {
     # Our own search has done this heuristic's work, which can take seconds.
     "heuristics/multistart/freq": -1,
     # Narrower variables give tighter envelopes, so narrow them down the tree too.
     "propagating/obbt/freq": 5,
+    # Multiplied out, the square of a sum is no longer seen to be nonnegative.
+    "expr/pow/expandmaxexponent": 1,
+    "misc/catchctrlc": False,
     "timing/statistictiming": False,
 }
 WITHOUT_INTEGERS = {"separating/aggregation/freq": -1}
 """These cuts come from rounding."""
+NO_LIMIT = 1e20
+"""SCIP takes no longer time limit."""
 OUT_OF_TIME = "the time ran out"
 REASONS = {
     "optimal": "SCIP finished its search",
@@ -59,22 +67,22 @@ def prove(
     scip.setParams(PARAMETERS | _limits(scale, deadline - time.time()))
     if not scip.getNIntVars() + scip.getNBinVars():
         scip.setParams(WITHOUT_INTEGERS)
-    tracker = _Tracker(translation, known, report)
-    scip.includeEventhdlr(tracker, "bracket", "follows the gap")
-    try:
-        with without_chatter():
-            scip.optimizeNogil()
-        status = scip.getStatus()
-    except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
-        return Proof(tracker.bound, f"SCIP gave up ({error})")
+    run = _Run(translation, known)
+    with without_chatter():
+        reason = run.follow(deadline, report)
+    if reason is not None:
+        return Proof(run.bracket[1], reason)
+    status = scip.getStatus()
     bound = (
         min(_unscaled(scip, scip.getDualbound(), scale), known) if status in REASONS else -math.inf
     )
-    reason = REASONS.get(status, "SCIP found no finite bound")
-    if not scip.getNSols():
-        return Proof(bound, reason)
-    best = scip.getBestSol()
-    return Proof(bound, reason, translation.x_of(best), scip.getSolObjVal(best) * scale)
+    reason = INTERRUPTED if run.was_interrupted else REASONS.get(status, "SCIP found no bound")
+    proof = Proof(bound, reason)
+    if scip.getNSols():
+        best = scip.getBestSol()
+        proof = Proof(bound, reason, translation.x_of(best), scip.getSolObjVal(best) * scale)
+    scip.free()  # Its tree would otherwise wait for the garbage collector.
+    return proof
 
 
 def _hand_over(translation: Translation, known: float) -> bool:
@@ -94,38 +102,54 @@ def _hand_over(translation: Translation, known: float) -> bool:
     return bool(agrees)
 
 
-def _limits(scale: float, seconds: float) -> dict[str, Any]:
-    parameters = {
-        "limits/gap": GAP,
-        "limits/absgap": GAP / max(scale, 1.0),
-        # SCIP takes over the process's Ctrl-C while it runs, which only one thread may do.
-        "misc/catchctrlc": threading.current_thread() is threading.main_thread(),
-    }
-    return parameters | ({"limits/time": max(seconds, 0.0)} if math.isfinite(seconds) else {})
+def _limits(scale: float, seconds: float) -> dict[str, float]:
+    gaps = {"limits/gap": GAP, "limits/absgap": GAP / max(scale, 1.0)}
+    return gaps | ({"limits/time": max(seconds, 0.0)} if seconds < NO_LIMIT else {})
 
 
 def _unscaled(scip: Any, value: float, scale: float) -> float:
     return math.copysign(math.inf, value) if scip.isInfinity(abs(value)) else value * scale
 
 
-class _Tracker(pyscipopt.Eventhdlr):
-    def __init__(
-        self, translation: Translation, known: float, report: Callable[[float, float], None]
-    ) -> None:
-        self._scale, self._report = translation.objective_scale, report
-        self._known, self._is_exact = known, not translation.writer.relaxed
-        self.bound, self._next_report = -math.inf, 0.0
+class _Run(pyscipopt.Eventhdlr):
+    """SCIP at work in its own thread."""
+
+    def __init__(self, translation: Translation, known: float) -> None:
+        self._scale, self._is_exact = translation.objective_scale, not translation.writer.relaxed
+        self._has_ended = threading.Event()
+        self._failure: str | None = None
+        self.bracket, self.was_interrupted = (known, -math.inf), False
+        translation.writer.scip.includeEventhdlr(self, "bracket", "follows the gap")
+
+    def follow(self, deadline: float, report: Callable[[float, float], None]) -> str | None:
+        """Waits for the end, and returns why SCIP cannot be asked for its results, if it cannot."""
+        reported = None
+        threading.Thread(target=self._optimise, daemon=True).start()
+        while time.time() < deadline + GRACE_SECONDS:
+            try:
+                if self.was_interrupted:
+                    self.model.interruptSolve()
+                has_ended = self._has_ended.wait(REPORT_SECONDS)
+                if self.bracket != reported:
+                    report(*(reported := self.bracket))
+                if has_ended:
+                    return self._failure
+            except KeyboardInterrupt:
+                self.was_interrupted, deadline = True, min(deadline, time.time())
+        return INTERRUPTED if self.was_interrupted else OUT_OF_TIME
+
+    def _optimise(self) -> None:
+        try:
+            self.model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
+            self._failure = f"SCIP gave up ({error})"
+        self._has_ended.set()
 
     def eventinit(self) -> None:
         self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.GAPUPDATED, self)
 
     def eventexec(self, event: Any) -> None:
-        scip, now = self.model, time.time()
-        if now < self._next_report:
-            return
-        self._next_report = now + REPORT_SECONDS
-        value = self._known
+        scip, value = self.model, self.bracket[0]
         if self._is_exact:  # A point of a relaxed model need not be feasible.
             value = _unscaled(scip, scip.getPrimalbound(), self._scale)
-        self.bound = min(_unscaled(scip, scip.getDualbound(), self._scale), value)
-        self._report(value, self.bound)
+        self.bracket = value, min(_unscaled(scip, scip.getDualbound(), self._scale), value)

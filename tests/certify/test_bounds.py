@@ -5,14 +5,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import cvxpy as cp
 import matplotlib
 import numpy as np
+import pyscipopt
 import pytest
 
 import dccp_ext as dc
-from dccp_ext.certify import bounding, chatter, proof
+from dccp_ext.certify import bounding, chatter
 from tests.support import circles, every_method, nearest_outside_disc
 
 
@@ -229,11 +231,29 @@ def test_ctrl_c_keeps_the_point_and_the_bound():
     assert 0.1 < value < bound < np.inf
 
 
-def test_a_failure_of_scip_keeps_the_local_answer(monkeypatch):
-    monkeypatch.setattr(proof, "without_chatter", lambda: 1 / 0)
+@pytest.fixture
+def instead_of_optimising(monkeypatch):
+    def install(action):
+        methods = {"optimizeNogil": lambda self: action()}
+        monkeypatch.setattr(pyscipopt, "Model", type("Model", (pyscipopt.Model,), methods))
+
+    return install
+
+
+def test_a_failure_of_scip_keeps_the_local_answer(instead_of_optimising):
+    instead_of_optimising(lambda: 1 / 0)
     result = dc.solve(nearest_outside_disc()[0], certify=True)
     assert (result.status, result.bound) == ("optimal", -np.inf)
     assert "gave up" in result.bound_reason
+
+
+def test_a_scip_that_ignores_its_limit_is_left_behind(instead_of_optimising, monkeypatch):
+    monkeypatch.setattr(bounding, "DEFAULT_SECONDS", 0.2)
+    instead_of_optimising((released := threading.Event()).wait)
+    result = dc.solve(nearest_outside_disc()[0], certify=True)
+    released.set()
+    assert (result.status, result.bound) == ("optimal", -np.inf)
+    assert "ran out" in result.bound_reason
 
 
 def test_only_scips_own_lines_are_dropped(capfd):
