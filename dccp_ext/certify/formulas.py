@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from dccp_ext.certify.quantity import Quantity, scale_for, total
-from dccp_ext.certify.writer import Push, Writer
+from dccp_ext.certify.writer import LONGEST_SUM, Push, Writer, stretches
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
 from dccp_ext.kernels import indefinite, scalar, vector
 from dccp_ext.kernels.base import Kernel
@@ -67,6 +67,8 @@ def _off_zero(arg: Quantity) -> Quantity:
 
 
 def _norm(writer: Writer, args: list[Quantity]) -> Quantity:
+    if len(args) > LONGEST_SUM:
+        return _norm(writer, [_norm(writer, each) for each in stretches(args)])
     return total(writer.named(arg) ** 2 for arg in args) ** 0.5
 
 
@@ -100,7 +102,9 @@ def _relative_entropy(writer: Writer, top: Quantity, bottom: Quantity) -> Quanti
 
 
 def _quad_over_lin(writer: Writer, node: Node) -> Quantity:
-    return total(_compact(writer, arg) ** 2 for arg in node.args[:-1]) * node.args[-1] ** -1
+    return (
+        writer.total([_compact(writer, arg) ** 2 for arg in node.args[:-1]]) * node.args[-1] ** -1
+    )
 
 
 def _quad_over_lin_above(writer: Writer, node: Node) -> Quantity:

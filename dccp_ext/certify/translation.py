@@ -76,15 +76,17 @@ class Translation:
         for number, term in enumerate(range(program.rows.start, program.rows.stop)):
             if not self._pushes[self._matrix.indices[self._span(term)]].all():
                 continue  # It always holds, and nothing else needs its nodes.
-            is_equality = program.conditions.is_equality[number]
-            (self.writer.zero if is_equality else self.writer.at_most_zero)(self._term(term))
+            if program.conditions.is_equality[number]:
+                self.writer.zero(self._term(term))
+            else:
+                self.writer.at_most_zero(self._term(term, Push.DOWN))
         for batch in program.cones:
             for number, terms in enumerate(batch.terms.tolist()):
                 exponent = float(batch.exponents[number]) if batch.cone is Cone.POW else math.nan
                 require_in(self.writer, batch.cone, list(map(self._term, terms)), exponent)
 
     def _write_objective(self) -> float:
-        objective = self._term(self._program.objective)
+        objective = self._term(self._program.objective, Push.DOWN)
         scale = objective.scale / min(max(objective.scale, 1.0), LARGEST_OBJECTIVE)
         if objective.is_linear:
             self.writer.scip.setObjective(objective.expr * (objective.scale / scale))
@@ -97,7 +99,7 @@ class Translation:
     def _span(self, term: int) -> slice:
         return slice(*self._matrix.indptr[term : term + 2])
 
-    def _term(self, term: int) -> Quantity:
+    def _term(self, term: int, push: Push = Push.BOTH) -> Quantity:
         self._check_time()
         columns, span = self._columns, self._span(term)
         weights = dict(
@@ -108,4 +110,4 @@ class Translation:
         if (form := self._forms.get(term)) is not None:
             entries = zip(form.row.tolist(), form.col.tolist(), form.data.tolist(), strict=True)
             parts += [columns[i] * columns[j] * weight for i, j, weight in entries]
-        return total(parts, constant)
+        return self.writer.total(parts, constant, push)

@@ -6,10 +6,12 @@ from typing import Any
 
 import pyscipopt
 
-from dccp_ext.certify.quantity import Quantity, scale_for
+from dccp_ext.certify.quantity import Quantity, scale_for, total
 
 LARGEST_ROW = 1e3
 """A row of large numbers is scaled down to this size; further would loosen its tolerance."""
+LONGEST_SUM = 200
+"""SCIP takes the eigenvalues of each quadratic sum as a dense matrix, in cubic time."""
 
 
 class Push(IntFlag):
@@ -58,6 +60,20 @@ class Writer:
         else:
             self.at_most_zero(quantity - name if push is Push.DOWN else name - quantity)
         return name
+
+    def total(
+        self, parts: list[Quantity], constant: float = 0.0, push: Push = Push.BOTH
+    ) -> Quantity:
+        """Their sum, with a variable for each stretch of a long nonlinear one."""
+        curved = [each for each in parts if not each.is_linear]
+        if len(curved) > LONGEST_SUM:
+            parts = [each for each in parts if each.is_linear]
+            parts += [self.named(total(each), push) for each in stretches(curved)]
+        return total(parts, constant)
+
+
+def stretches(parts: list[Quantity]) -> list[list[Quantity]]:
+    return [parts[first : first + LONGEST_SUM] for first in range(0, len(parts), LONGEST_SUM)]
 
 
 def _row(quantity: Quantity) -> Any:

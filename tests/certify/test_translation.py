@@ -14,6 +14,7 @@ from dccp_ext.certify import formulas
 from dccp_ext.certify.proof import prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
+from dccp_ext.certify.writer import LONGEST_SUM
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.program.compile import compile_program
 from dccp_ext.program.lowering import lower_problem
@@ -105,6 +106,11 @@ def test_every_kernel_has_a_formula_or_is_of_matrices_or_the_users():
 )
 def test_no_point_is_lost_on_an_edge_or_far_out(function, at):
     assert not check_at_present_values(total(function(cp.Variable(2, value=np.array(at)))))
+
+
+def test_a_long_sum_and_a_long_norm_keep_their_values():
+    x = cp.Variable(LONGEST_SUM + 1, value=np.linspace(-1, 1, LONGEST_SUM + 1))
+    assert not check_at_present_values(cp.sum_squares(x - 1) - cp.norm(x))
 
 
 def test_the_normal_distribution_is_enclosed():
