@@ -32,8 +32,12 @@ def entry_rows(matrix: Sparse) -> Array:
 def entries_of(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
     """The positions of some CSR rows' stored entries, and for each which of the rows has it."""
     starts = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - starts
-    which = np.repeat(np.arange(rows.size), counts)
+    return spans(starts, matrix.indptr[rows + 1] - starts)
+
+
+def spans(starts: Array, counts: Array) -> tuple[Array, Array]:
+    """Runs of consecutive numbers end to end, and for each number which run has it."""
+    which = np.repeat(np.arange(starts.size), counts)
     return np.arange(which.size) + (starts - np.cumsum(counts) + counts)[which], which
 
 

@@ -8,17 +8,23 @@ from typing import ClassVar
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from dccp_ext import cvxpy_internals
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import NO_INDICES, Array, Sparse
 from dccp_ext.conic.builder import Builder
-from dccp_ext.conic.data import Template
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import ConeList, Template
 from dccp_ext.conic.form import Form, columns
+from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.kernels.bounds import Bounds
+
+DIFFERENCE_STEP = 1e-5
+"""In spreads: about the cube root of the rounding, which suits a central difference."""
 
 
 class Trend(IntEnum):
-    """How a convex kernel responds to one of its arguments."""
+    """How a kernel responds to one of its arguments."""
 
     RISING = 1
     FALLING = -1
@@ -107,6 +113,18 @@ class Kernel(ABC):
     def bound(self, site: Site, sign: float) -> Form:
         """A convex upper bound on ``sign`` times the change in value, zero at the point."""
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        """The Hessian for each row; on a kink's smooth piece. By default, from slopes."""
+        count, arity = args.shape
+        steps = DIFFERENCE_STEP * spread
+        shifts = steps[:, :, None] * np.eye(arity)
+        probes = np.concatenate([args[:, None] + shifts, args[:, None] - shifts])
+        ahead, behind = self.slope(probes.reshape(-1, arity)).reshape(2, count, arity, arity)
+        halves = (ahead - behind) / (4 * steps[:, :, None])
+        if arity == 1:
+            return SparseBends(2 * halves[:, 0])
+        return DenseBends(lambda steps: steps @ (halves + halves.swapaxes(1, 2)))
+
     def domain(self, count: int) -> Array:
         """The `Domain` of each argument."""
         return np.zeros(count, dtype=int)
@@ -118,6 +136,13 @@ class Kernel(ABC):
     def trends(self, count: int) -> Array:
         """The `Trend` of each argument."""
         return np.full(count, Trend.MIXED)
+
+    def trends_within(self, lower: Array, upper: Array) -> Array:
+        """The trends of each row of arguments between these limits."""
+        trends = self.trends(lower.shape[1])
+        by_size = trends == Trend.WITH_SIZE
+        signed = np.where(by_size & (upper <= 0), Trend.FALLING, trends)
+        return np.where(by_size & (lower >= 0), Trend.RISING, signed)
 
     def anchor(self, args: Array, spread: Array, edge: float) -> Array:
         """Where to take the tangent: ``edge`` spreads inside wherever the slope is infinite."""
@@ -178,6 +203,10 @@ class ConvexKernel(Kernel):
             inputs = inputs / (abs(site.args) + site.spread).max(axis=1, keepdims=True)
         site.builder.embed(epigraph_template(self, count), inputs)
 
+    def template(self, count: int) -> Template:
+        """The epigraph as a set of the arguments and then the level."""
+        return epigraph_template(self, count)
+
     def expression(self, args: cp.Expression) -> cp.Expression:
         """The kernel as cvxpy writes it, for kernels with no `epigraph` of their own."""
         raise NotImplementedError(f"{type(self).__name__} needs `epigraph` or `expression`.")
@@ -192,6 +221,14 @@ class ConvexKernel(Kernel):
         best = np.select(cases, [lower, upper], np.clip(0, lower, upper))
         worst = np.select(cases, [upper, lower], np.maximum(-lower, upper))
         return np.fmax(least, self.value(best)), np.fmin(most, self.value(worst))
+
+
+def plain_template(cone: Cone, matrix: Array | Sparse) -> Template:
+    """The set where ``matrix @ inputs`` is nonnegative, or is in one second-order cone."""
+    height, width = matrix.shape
+    sizes = dict.fromkeys(Cone, NO_INDICES)
+    sizes[cone] = np.ones(height, dtype=np.intp) if cone is Cone.NONNEG else np.array([height])
+    return Template(sp.csr_array(matrix), np.zeros(height), ConeList(sizes, np.zeros(0)), width)
 
 
 @lru_cache(maxsize=256)

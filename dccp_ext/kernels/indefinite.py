@@ -8,7 +8,8 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.form import Form, columns
-from dccp_ext.kernels.base import Domain, Kernel, Site
+from dccp_ext.kernels.base import Domain, Kernel, Site, Trend
+from dccp_ext.kernels.bends import Bends, SparseBends
 
 # One step may shrink a denominator to this fraction of itself, and no further.
 NEAREST_TO_POLE = 1e-3
@@ -23,6 +24,13 @@ class Product(Kernel):
 
     def slope(self, args: Array) -> Array:
         return args[:, ::-1]
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(np.ones((len(args), 1)), (np.array([0]), np.array([1])))
+
+    def trends_within(self, lower: Array, upper: Array) -> Array:
+        falling = np.where(upper[:, ::-1] <= 0, Trend.FALLING, Trend.MIXED)
+        return np.where(lower[:, ::-1] >= 0, Trend.RISING, falling)
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return (abs(slope) * spread).sum(axis=1) + self.value(spread)
@@ -52,6 +60,12 @@ class Reciprocal(Kernel):
 
     def slope(self, args: Array) -> Array:
         return -1 / args**2
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(2 / (args * args * args))
+
+    def trends(self, count: int) -> Array:
+        return np.array([Trend.FALLING])
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.NONZERO])
@@ -105,12 +119,18 @@ class SmoothElementwise(Smooth):
     function: Callable[[Array], Array]
     derivative: Callable[[Array], Array]
     lipschitz: float | None
+    second_derivative: Callable[[Array], Array] | None = None
 
     def value(self, args: Array) -> Array:
         return np.asarray(self.function(args[:, 0]), dtype=float)
 
     def slope(self, args: Array) -> Array:
         return np.asarray(self.derivative(args[:, 0]), dtype=float)[:, None]
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        if self.second_derivative is None:
+            return super().bends(args, spread)
+        return SparseBends(self.second_derivative(args))
 
 
 @dataclass(frozen=True)

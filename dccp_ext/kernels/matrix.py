@@ -12,6 +12,7 @@ from scipy import special
 from dccp_ext.arrays import Array
 from dccp_ext.conic.form import Form
 from dccp_ext.kernels.base import ConvexKernel, Site
+from dccp_ext.kernels.bends import Bends, DenseBends
 from dccp_ext.kernels.vector import LipschitzKernel, SumLargest
 
 # Eigenvalues this far below zero, relative to the largest, are a solver's rounding.
@@ -32,6 +33,18 @@ def _symmetric_expression(args: cp.Expression) -> cp.Expression:
     order = math.isqrt(args.size)
     matrix = cp.reshape(args, (order, order), order="C")
     return cp.symmetric_wrap((matrix + matrix.T) / 2)
+
+
+def _matrices(steps: Array, rows: int) -> Array:
+    return steps.reshape(*steps.shape[:2], rows, -1)
+
+
+def _divided(values: Array, spectrum: Array, limits: Array) -> Array:
+    """Divided differences between all pairs of eigenvalues; ``limits`` where they coincide."""
+    apart = spectrum[:, :, None] - spectrum[:, None, :]
+    is_tied = abs(apart) <= ROUNDING * abs(spectrum)[:, :, None]
+    ratios = (values[:, :, None] - values[:, None, :]) / np.where(is_tied, 1, apart)
+    return np.where(is_tied, limits[:, :, None], ratios)
 
 
 def _rounded_up(spectrum: Array) -> Array:
@@ -69,6 +82,10 @@ class Spectral(ConvexKernel):
     def of_spectrum(self, spectrum: Array) -> Array: ...
 
     @abstractmethod
+    def spectrum_bend(self, spectrum: Array) -> Array:
+        """The derivative of each entry of `spectrum_slope`, which depends on no other."""
+
+    @abstractmethod
     def spectrum_slope(self, spectrum: Array) -> Array: ...
 
     def value(self, args: Array) -> Array:
@@ -77,6 +94,19 @@ class Spectral(ConvexKernel):
     def slope(self, args: Array) -> Array:
         spectrum, vectors = np.linalg.eigh(_symmetric(args))
         return _from_spectrum(vectors, self.spectrum_slope(spectrum))
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        """By the formula of Daleckii and Krein."""
+        spectrum, vectors = np.linalg.eigh(_symmetric(args))
+        divided = _divided(self.spectrum_slope(spectrum), spectrum, self.spectrum_bend(spectrum))
+        basis, back = vectors[:, None], vectors.swapaxes(1, 2)[:, None]
+
+        def along(steps: Array) -> Array:
+            turned = back @ _matrices(steps, spectrum.shape[1]) @ basis
+            turned = divided[:, None] * (turned + turned.swapaxes(2, 3)) / 2
+            return (basis @ turned @ back).reshape(steps.shape)
+
+        return DenseBends(along)
 
     def kept(self, site: Site) -> Form:
         count, order = len(site.terms), math.isqrt(site.terms.shape[1])
@@ -97,6 +127,9 @@ class LargestEigenvalues(Spectral, LipschitzKernel):
     def spectrum_slope(self, spectrum: Array) -> Array:
         return SumLargest(self.count).slope(spectrum)
 
+    def spectrum_bend(self, spectrum: Array) -> Array:
+        return np.zeros(spectrum.shape)
+
     def expression(self, args: cp.Expression) -> cp.Expression:
         matrix = _symmetric_expression(args)
         if self.count == 1:
@@ -113,6 +146,9 @@ class NegLogDet(OnDefiniteMatrices, Spectral):
 
     def spectrum_slope(self, spectrum: Array) -> Array:
         return -1 / spectrum
+
+    def spectrum_bend(self, spectrum: Array) -> Array:
+        return 1 / spectrum**2
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return np.log1p(super().size(args, spread, slope, value))
@@ -134,6 +170,9 @@ class TraceInverse(OnDefiniteMatrices, Spectral):
 
     def spectrum_slope(self, spectrum: Array) -> Array:
         return -1 / spectrum**2
+
+    def spectrum_bend(self, spectrum: Array) -> Array:
+        return 2 / spectrum**3
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return np.minimum(super().size(args, spread, slope, value), value)
@@ -157,6 +196,9 @@ class NegMatrixEntropy(OnDefiniteMatrices, Spectral):
 
     def spectrum_slope(self, spectrum: Array) -> Array:
         return np.log(spectrum) + 1
+
+    def spectrum_bend(self, spectrum: Array) -> Array:
+        return 1 / spectrum
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return spread.max(axis=1)
@@ -228,6 +270,20 @@ class MatrixFraction(OnDefiniteMatrices):
         _, solved = self._solved(args)
         parts = (-solved @ solved.swapaxes(1, 2), 2 * solved)
         return np.column_stack([part.reshape(len(args), -1) for part in parts])
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        split, solved = self.order**2, self._solved(args)[1][:, None]
+        inverse = np.linalg.pinv(_symmetric(args[:, :split]), hermitian=True)[:, None]
+
+        def along(steps: Array) -> Array:
+            of_divisor = _matrices(steps[..., :split], self.order)
+            pulled = (of_divisor + of_divisor.swapaxes(2, 3)) @ solved / 2
+            change = inverse @ (_matrices(steps[..., split:], self.order) - pulled)
+            half = -change @ solved.swapaxes(2, 3)
+            parts = half + half.swapaxes(2, 3), 2 * change
+            return np.concatenate([part.reshape(*steps.shape[:2], -1) for part in parts], axis=2)
+
+        return DenseBends(along)
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         split = self.order**2

@@ -9,8 +9,17 @@ from scipy import special
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import Template
 from dccp_ext.conic.form import Form, columns
-from dccp_ext.kernels.base import ConvexKernel, Domain, Site, Trend, epigraph_template
+from dccp_ext.kernels.base import (
+    ConvexKernel,
+    Domain,
+    Site,
+    Trend,
+    epigraph_template,
+    plain_template,
+)
+from dccp_ext.kernels.bends import Bends, SparseBends
 
 # A power is a weighted geometric mean. With weights in eighths or coarser it takes few
 # second-order cones, which solvers handle more reliably than a power cone.
@@ -37,6 +46,9 @@ class Square(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return 2 * args
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(np.full(args.shape, 2.0))
+
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return ((abs(slope) + spread) * spread)[:, 0]
 
@@ -62,6 +74,12 @@ class Abs(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.where(args < 0, -1.0, 1.0)
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends.none(len(args))
+
+    def template(self, count: int) -> Template:
+        return plain_template(Cone.NONNEG, np.array([[-1.0, 1.0], [1.0, 1.0]]))
+
     def kept(self, site: Site) -> Form:
         change = site.builder.fresh(site.size)
         for sign in (1.0, -1.0):
@@ -83,6 +101,9 @@ class Huber(ConvexKernel):
 
     def slope(self, args: Array) -> Array:
         return 2 * np.clip(args, -1, 1)
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(2.0 * (abs(args) < 1))
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return self.value(abs(args) + spread) - value
@@ -111,6 +132,9 @@ class Exp(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.exp(args)
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(np.exp(args))
+
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return np.exp(self._centre(args, spread)) * spread[:, 0]
 
@@ -137,6 +161,9 @@ class NegLog(ConvexKernel):
 
     def slope(self, args: Array) -> Array:
         return -1 / args
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(1 / args**2)
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.POSITIVE])
@@ -168,6 +195,10 @@ class Power(ConvexKernel):
 
     def slope(self, args: Array) -> Array:
         return self.sign * self.exponent * args ** (self.exponent - 1)
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        p = self.exponent
+        return SparseBends(self.sign * p * (p - 1) * args ** (p - 2))
 
     def domain(self, count: int) -> Array:
         if self.exponent > 1:
@@ -218,6 +249,9 @@ class NegEntropy(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.log(args) + 1
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends(1 / args)
+
     def domain(self, count: int) -> Array:
         return np.array([Domain.STEEP])
 
@@ -240,6 +274,11 @@ class RelativeEntropy(ConvexKernel):
     def slope(self, args: Array) -> Array:
         ratio = args[:, 0] / args[:, 1]
         return np.column_stack([np.log(ratio) + 1, -ratio])
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        a, b = args.T
+        places = np.array([0, 0, 1]), np.array([0, 1, 1])
+        return SparseBends(np.column_stack([1 / a, -1 / b, a / b**2]), places)
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.STEEP, Domain.STEEP])
@@ -266,6 +305,9 @@ class XExp(ConvexKernel):
 
     def slope(self, args: Array) -> Array:
         return (1 + args) * np.exp(args)
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends((2 + args) * np.exp(args))
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.NONNEG])

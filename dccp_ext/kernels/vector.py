@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from scipy import special
 
 from dccp_ext.arrays import Array, row_max
 from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import Template
 from dccp_ext.conic.form import Form, columns
-from dccp_ext.kernels.base import ConvexKernel, Domain, Site, Trend
+from dccp_ext.kernels.base import ConvexKernel, Domain, Site, Trend, plain_template
+from dccp_ext.kernels.bends import Bends, SparseBends
 
 
 class LipschitzKernel(ConvexKernel):
@@ -30,6 +33,12 @@ class Max(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         return (np.arange(args.shape[1]) == args.argmax(axis=1)[:, None]).astype(float)
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends.none(len(args))
+
+    def template(self, count: int) -> Template:
+        return plain_template(Cone.NONNEG, sp.hstack([-sp.eye_array(count), np.ones((count, 1))]))
+
     def epigraph(self, site: Site, args: Form, level: Form) -> None:
         site.builder.nonneg(level[:, None] - args)
 
@@ -47,8 +56,24 @@ class Norm2(LipschitzKernel):
         norms = self.value(args)
         return args / np.where(norms > 0, norms, 1)[:, None]
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        norms = self.value(args)
+        inverse = 1 / np.where(norms > 0, norms, np.inf)
+        diagonal = np.broadcast_to(inverse[:, None], args.shape)
+        return SparseBends(diagonal, direction=args * diagonal, weight=-inverse)
+
+    def template(self, count: int) -> Template:
+        order = np.roll(np.arange(count + 1), 1)
+        return plain_template(Cone.SOC, (sp.eye_array(count + 1, format="csr"))[order])
+
     def epigraph(self, site: Site, args: Form, level: Form) -> None:
         site.builder.require(Cone.SOC, columns(level, args))
+
+
+def _norm_bends(exponent: float, args: Array, norms: Array) -> SparseBends:
+    shares, factor = abs(args) / norms[:, None], (exponent - 1) / norms
+    slope = np.sign(args) * shares ** (exponent - 1)
+    return SparseBends(factor[:, None] * shares ** (exponent - 2), direction=slope, weight=-factor)
 
 
 @dataclass(frozen=True)
@@ -66,6 +91,9 @@ class PNorm(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         norms = self.value(args)[:, None]
         return np.sign(args) * (abs(args) / np.where(norms > 0, norms, 1)) ** (self.exponent - 1)
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return _norm_bends(self.exponent, args, self.value(args))
 
     def expression(self, args: cp.Expression) -> cp.Expression:
         return cp.pnorm(args, self.exponent, approx=False)
@@ -96,6 +124,9 @@ class NegPNorm(NegatedMean):
     def slope(self, args: Array) -> Array:
         return -((args / -self.value(args)[:, None]) ** (self.exponent - 1))
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return _norm_bends(self.exponent, args, -self.value(args)).times(-np.ones(len(args)))
+
     def expression(self, args: cp.Expression) -> cp.Expression:
         return -cp.pnorm(args, self.exponent, approx=False)
 
@@ -110,6 +141,10 @@ class NegGeoMean(NegatedMean):
     def slope(self, args: Array) -> Array:
         return self.value(args)[:, None] * np.array(self.weights) / args
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        slope = self.slope(args)
+        return SparseBends(-slope / args, direction=slope, weight=1 / self.value(args))
+
     def expression(self, args: cp.Expression) -> cp.Expression:
         return -cp.geo_mean(args, list(self.weights), approx=False)
 
@@ -123,6 +158,10 @@ class LogSumExp(LipschitzKernel):
 
     def slope(self, args: Array) -> Array:
         return special.softmax(args, axis=1)
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        shares = self.slope(args)
+        return SparseBends(shares, direction=shares, weight=-np.ones(len(args)))
 
     def degrees(self, count: int) -> None:
         return None
@@ -150,6 +189,9 @@ class SumLargest(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         return np.clip(self.count - np.argsort(np.argsort(-args, axis=1), axis=1), 0, 1.0)
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        return SparseBends.none(len(args))
+
     def epigraph(self, site: Site, args: Form, level: Form) -> None:
         scale = site.spread.max(axis=1)
         threshold = site.builder.fresh(scale) + site.value / self.count
@@ -172,6 +214,13 @@ class QuadOverLin(ConvexKernel):
     def slope(self, args: Array) -> Array:
         ratios = args[:, :-1] / args[:, -1:]
         return np.column_stack([2 * ratios, -np.square(ratios).sum(axis=1)])
+
+    def bends(self, args: Array, spread: Array) -> Bends:
+        last, divisor = args.shape[1] - 1, args[:, -1:]
+        own, ratios = np.arange(last), args[:, :-1] / divisor
+        entries = [np.ones(ratios.shape), -ratios, np.square(ratios).sum(axis=1, keepdims=True)]
+        places = np.r_[own, own, last], np.r_[own, np.full(last + 1, last)]
+        return SparseBends(2 * np.hstack(entries) / divisor, places)
 
     def domain(self, count: int) -> Array:
         return np.append(np.full(count - 1, Domain.ANY), Domain.POSITIVE)

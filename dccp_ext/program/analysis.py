@@ -7,7 +7,7 @@ import numpy as np
 from dccp_ext.arrays import Array, Sparse, entry_rows
 from dccp_ext.kernels.base import Trend
 from dccp_ext.program.graph import selected
-from dccp_ext.program.program import Batch, Box, Level, TermFacts
+from dccp_ext.program.program import Box, Level, TermFacts
 
 
 def sole_variables(matrix: Sparse, variable_count: int) -> tuple[Array, Array]:
@@ -69,7 +69,8 @@ def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Ar
             lower, upper = -batch.args(term_limits[1]), batch.args(term_limits[0])
             least, most = batch.kernel.interval(lower, upper)
             limits[:, batch.columns] = np.where(np.isfinite([most, least]), [most, -least], np.inf)
-            own = _sharpened_trends(batch, lower, upper, batch.args(is_affine))
+            own = batch.kernel.trends_within(lower, upper)
+            own = np.where(batch.args(is_affine), Trend.RISING, own)
             trends[batch.terms] = own.ravel()
             keeps_convexity = ((own == Trend.RISING) & batch.args(is_convex[0])) | (
                 (own == Trend.FALLING) & batch.args(is_convex[1])
@@ -77,10 +78,3 @@ def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Ar
             flawed[0, batch.columns] = ~(batch.kernel.convex & keeps_convexity.all(axis=1))
             flawed[1, batch.columns] = 1
     return Analysis(TermFacts(is_affine, is_convex[0], trends, *sole), is_convex[1], term_limits[0])
-
-
-def _sharpened_trends(batch: Batch, lower: Array, upper: Array, is_affine: Array) -> Array:
-    trends = batch.kernel.trends(batch.arity)
-    by_size = trends == Trend.WITH_SIZE
-    rises = is_affine | (by_size & (lower >= 0))
-    return np.where(rises, Trend.RISING, np.where(by_size & (upper <= 0), Trend.FALLING, trends))

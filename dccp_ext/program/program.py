@@ -29,6 +29,10 @@ class Batch:
         """A row for each node, from an array over all terms."""
         return of_terms[self.terms].reshape(-1, self.arity)
 
+    def argument_terms(self, nodes: Array) -> Array:
+        """For some nodes, counted within the batch, the numbers of their arguments' terms."""
+        return self.terms.start + nodes[:, None] * self.arity + np.arange(self.arity)
+
     @cached_property
     def domain(self) -> Array:
         return self.kernel.domain(self.arity)
@@ -59,6 +63,10 @@ class Level:
     @cached_property
     def transposed(self) -> Sparse:
         return self.matrix.T
+
+    @cached_property
+    def absolute(self) -> Sparse:
+        return with_entries(self.matrix, abs(self.matrix.data))
 
     @cached_property
     def fastest(self) -> Array | Sparse:
@@ -171,6 +179,14 @@ class Program:
     @property
     def variables(self) -> slice:
         return slice(1, 1 + self.variable_count)
+
+    @cached_property
+    def transposed(self) -> Sparse:
+        return self.matrix.T
+
+    @cached_property
+    def absolute(self) -> Sparse:
+        return with_entries(self.matrix, abs(self.matrix.data))
 
     @cached_property
     def batches(self) -> list[Batch]:

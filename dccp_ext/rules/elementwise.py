@@ -87,7 +87,7 @@ def minimum(atom: Any, tape: Tape, *args: Real) -> Signal:
     return -tape.apply(Max(), -stacked(*map(tape.signal, args)))
 
 
-def _cos_slope(x: Array) -> Array:
+def _minus_sin(x: Array) -> Array:
     return -np.sin(x)
 
 
@@ -103,12 +103,30 @@ def _normal_density(x: Array) -> Array:
     return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
 
 
-# The last figure is the largest second derivative.
-SIN = BoundedElementwise(np.sin, np.cos, 1.0)
-COS = BoundedElementwise(np.cos, _cos_slope, 1.0)
-TANH = BoundedElementwise(np.tanh, _tanh_slope, 4 / 27**0.5)
-NORMCDF = BoundedElementwise(special.ndtr, _normal_density, float(_normal_density(np.ones(()))))
-ASINH = SmoothElementwise(np.arcsinh, _asinh_slope, 2 / 27**0.5)
+def _minus_cos(x: Array) -> Array:
+    return -np.cos(x)
+
+
+def _tanh_bend(x: Array) -> Array:
+    return -2 * np.tanh(x) * _tanh_slope(x)
+
+
+def _asinh_bend(x: Array) -> Array:
+    return -x * _asinh_slope(x) ** 3
+
+
+def _normal_bend(x: Array) -> Array:
+    return -x * _normal_density(x)
+
+
+# The figure is the largest second derivative.
+SIN = BoundedElementwise(np.sin, np.cos, 1.0, _minus_sin)
+COS = BoundedElementwise(np.cos, _minus_sin, 1.0, _minus_cos)
+TANH = BoundedElementwise(np.tanh, _tanh_slope, 4 / 27**0.5, _tanh_bend)
+NORMCDF = BoundedElementwise(
+    special.ndtr, _normal_density, float(_normal_density(np.ones(()))), _normal_bend
+)
+ASINH = SmoothElementwise(np.arcsinh, _asinh_slope, 2 / 27**0.5, _asinh_bend)
 
 
 def tan(atom: Any, tape: Tape, arg: Signal) -> Signal:

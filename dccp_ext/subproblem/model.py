@@ -152,7 +152,7 @@ class Subproblem:
             if not nodes.size:
                 continue
             columns = first + nodes
-            terms = batch.terms.start + nodes[:, None] * batch.arity + np.arange(batch.arity)
+            terms = batch.argument_terms(nodes)
             site = Site(
                 self._bounds,
                 terms,

@@ -1,0 +1,60 @@
+"""The second derivatives of many small functions, in the two forms that Newton steps take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from dccp_ext.arrays import NO_INDICES, Array
+
+DIAGONAL = None
+
+
+@dataclass(frozen=True)
+class SparseBends:
+    """For each function, a few entries of its Hessian plus ``weight * outer(direction)``."""
+
+    entries: Array
+    places: tuple[Array, Array] | None = DIAGONAL
+    """The entries' rows and columns, in one triangle."""
+    direction: Array | None = None
+    weight: Array | None = None
+
+    @staticmethod
+    def none(count: int) -> "SparseBends":
+        return SparseBends(np.zeros((count, 0)), (NO_INDICES, NO_INDICES))
+
+    def pattern(self) -> tuple[Array, Array]:
+        diagonal = np.arange(self.entries.shape[1])
+        return self.places or (diagonal, diagonal)
+
+    def times(self, factors: Array) -> "SparseBends":
+        weight = None if self.weight is None else self.weight * factors
+        return SparseBends(self.entries * factors[:, None], self.places, self.direction, weight)
+
+    def along(self, steps: Array) -> Array:
+        """Each Hessian times some steps, which are indexed by function, step and argument."""
+        result = np.zeros(steps.shape)
+        first, second = self.pattern()
+        every, entries = slice(None), (self.entries / (1 + (first == second)))[:, None]
+        np.add.at(result, (every, every, first), entries * steps[..., second])
+        np.add.at(result, (every, every, second), entries * steps[..., first])
+        if self.direction is not None and self.weight is not None:
+            reach = steps @ self.direction[:, :, None]
+            result += reach * (self.weight[:, None] * self.direction)[:, None]
+        return result
+
+
+@dataclass(frozen=True)
+class DenseBends:
+    """Full Hessians, as an operator: those of a function of a matrix are too large to store."""
+
+    along: Callable[[Array], Array]
+    """As `SparseBends.along`."""
+
+    def times(self, factors: Array) -> "DenseBends":
+        return replace(self, along=lambda steps: self.along(steps) * factors[:, None, None])
+
+
+Bends: TypeAlias = SparseBends | DenseBends
