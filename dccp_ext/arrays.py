@@ -54,6 +54,11 @@ def with_entries(matrix: Sparse, entries: Array) -> Sparse:
     return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def with_columns(matrix: Sparse, columns: Array, width: int) -> Sparse:
+    """A CSR matrix with its entries moved to other columns."""
+    return sp.csr_array((matrix.data, columns, matrix.indptr), shape=(matrix.shape[0], width))
+
+
 def row_max(matrix: Array) -> Array:
     """``matrix.max(axis=1)``, which NumPy does twenty times slower when the rows are short."""
     return reduce(np.maximum, matrix.T) if matrix.shape[1] <= 8 else matrix.max(axis=1)

@@ -203,7 +203,7 @@ class ConvexKernel(Kernel):
             inputs = inputs / (abs(site.args) + site.spread).max(axis=1, keepdims=True)
         site.builder.embed(epigraph_template(self, count), inputs)
 
-    def template(self, count: int) -> Template:
+    def epigraph_set(self, count: int) -> Template:
         """The epigraph as a set of the arguments and then the level."""
         return epigraph_template(self, count)
 

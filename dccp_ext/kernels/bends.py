@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class SparseBends:
         """Each Hessian times some steps, which are indexed by function, step and argument."""
         result = np.zeros(steps.shape)
         first, second = self.pattern()
-        every, entries = slice(None), (self.entries / (1 + (first == second)))[:, None]
+        every: Any = slice(None)
+        entries = (self.entries / (1 + (first == second)))[:, None]
         np.add.at(result, (every, every, first), entries * steps[..., second])
         np.add.at(result, (every, every, second), entries * steps[..., first])
         if self.direction is not None and self.weight is not None:

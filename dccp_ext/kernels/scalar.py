@@ -77,7 +77,7 @@ class Abs(ConvexKernel):
     def bends(self, args: Array, spread: Array) -> Bends:
         return SparseBends.none(len(args))
 
-    def template(self, count: int) -> Template:
+    def epigraph_set(self, count: int) -> Template:
         return plain_template(Cone.NONNEG, np.array([[-1.0, 1.0], [1.0, 1.0]]))
 
     def kept(self, site: Site) -> Form:

@@ -36,7 +36,7 @@ class Max(LipschitzKernel):
     def bends(self, args: Array, spread: Array) -> Bends:
         return SparseBends.none(len(args))
 
-    def template(self, count: int) -> Template:
+    def epigraph_set(self, count: int) -> Template:
         return plain_template(Cone.NONNEG, sp.hstack([-sp.eye_array(count), np.ones((count, 1))]))
 
     def epigraph(self, site: Site, args: Form, level: Form) -> None:
@@ -62,7 +62,7 @@ class Norm2(LipschitzKernel):
         diagonal = np.broadcast_to(inverse[:, None], args.shape)
         return SparseBends(diagonal, direction=args * diagonal, weight=-inverse)
 
-    def template(self, count: int) -> Template:
+    def epigraph_set(self, count: int) -> Template:
         order = np.roll(np.arange(count + 1), 1)
         return plain_template(Cone.SOC, (sp.eye_array(count + 1, format="csr"))[order])
 
@@ -199,6 +199,9 @@ class SumLargest(LipschitzKernel):
         site.builder.nonneg(excess)
         site.builder.nonneg(excess + threshold[:, None] - args)
         site.builder.nonneg(level - threshold * self.count - excess.sum())
+
+    def expression(self, args: cp.Expression) -> cp.Expression:
+        return cp.sum_largest(args, self.count)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """What holds at every point: bounds on single variables, signs, and which terms are convex."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dccp_ext.arrays import Array, Sparse, entry_rows
@@ -40,15 +38,7 @@ def box_of(
     return Box(*limits, *sources)
 
 
-@dataclass(frozen=True)
-class Analysis:
-    facts: TermFacts
-    is_concave: Array
-    upper: Array
-    """An upper limit on each term within the box."""
-
-
-def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Array]) -> Analysis:
+def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Array]) -> TermFacts:
     term_count, column_count = matrix.shape
     nodes = np.zeros(column_count - 1 - box.lower.size)
     # Each pair holds a fact about a column or term, then the same about its negative.
@@ -77,4 +67,6 @@ def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Ar
             )
             flawed[0, batch.columns] = ~(batch.kernel.convex & keeps_convexity.all(axis=1))
             flawed[1, batch.columns] = 1
-    return Analysis(TermFacts(is_affine, is_convex[0], trends, *sole), is_convex[1], term_limits[0])
+    return TermFacts(
+        is_affine, is_convex[0], is_convex[1], -term_limits[1], term_limits[0], trends, *sole
+    )

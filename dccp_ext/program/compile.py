@@ -10,19 +10,20 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, joined, row_range
 from dccp_ext.conic.cones import Cone
-from dccp_ext.program.analysis import Analysis, analyse, box_of, sole_variables
+from dccp_ext.program.analysis import analyse, box_of, sole_variables
 from dccp_ext.program.compression import triangulate_norms
 from dccp_ext.program.graph import Graph, graph_of
 from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
-from dccp_ext.program.program import Batch, Conditions, ConeBatch, Level, Program
+from dccp_ext.program.program import Batch, Conditions, ConeBatch, Level, Program, TermFacts
 from dccp_ext.program.quadratics import collect_quadratics
 from dccp_ext.program.simplify import (
+    expand_squared_norms,
     fold_constant_nodes,
     merge_equal_nodes,
     square_parallel_products,
 )
-from dccp_ext.program.units import infer_units
+from dccp_ext.program.units import has_same_units, infer_units
 from dccp_ext.tape.tape import Requirement, Role
 from dccp_ext.tape.values import ONE_WIRE
 
@@ -32,6 +33,8 @@ class Compiled:
     program: Program
     first_terms: dict[int, int]
     """By `id` of each requirement, the first of its consecutive terms."""
+    measured: Sparse
+    """The terms from which the units were inferred."""
 
     def terms_of(self, requirement: Requirement, of_terms: Array) -> Array:
         first = self.first_terms[id(requirement)]
@@ -60,8 +63,12 @@ def compile_program(
     lowered: LoweredProblem,
     enforce_user_bounds: bool = True,
     check_time: Callable[[], None] = lambda: None,
+    earlier: Compiled | None = None,
 ) -> Compiled:
-    """Without ``enforce_user_bounds``, only attributes and domains count as bounds."""
+    """Without ``enforce_user_bounds``, only attributes and domains count as bounds.
+
+    ``earlier`` is the same problem at other values of its Parameters.
+    """
     tape, roots = lowered.tape, _Roots()
     scalars = [each for each in tape.requirements if each.cone <= Cone.NONNEG]
     cone_groups = _grouped([each for each in tape.requirements if each.cone > Cone.NONNEG])
@@ -89,8 +96,10 @@ def compile_program(
     fold_constant_nodes(graph)
     square_parallel_products(graph)
     merge_equal_nodes(graph)
+    expand_squared_norms(graph)
     check_time()
-    collect_quadratics(graph)
+    spared = [firsts[id(r)] + np.arange(r.wires.size) for r in ordered if r.products is not None]
+    collect_quadratics(graph, joined(spared))
     triangulate_norms(graph)
     check_time()
 
@@ -103,7 +112,7 @@ def compile_program(
     bounding = np.where(is_trusted, sole[0][rows], -1)
     constants = levels[-1].matrix[:, [0]].toarray()[1 : 1 + row_count, 0]
     box = box_of(variables.size, bounding, sole[1][rows], constants, is_equality[:row_count], role)
-    analysis = analyse(matrix, levels, box, sole)
+    facts = analyse(matrix, levels, box, sole)
 
     cones, first_condition = [], row_count
     for group in cone_groups:
@@ -120,9 +129,8 @@ def compile_program(
         )
         first_condition += count
 
-    facts = analysis.facts
     is_implied = np.zeros(role.size, dtype=bool)
-    is_implied[:row_count] = ~is_equality[:row_count] & (analysis.upper[rows] <= 0)
+    is_implied[:row_count] = ~is_equality[:row_count] & (facts.upper[rows] <= 0)
     is_implied[:row_count] &= (
         (bounding >= 0)
         | (role[:row_count] == Role.DOMAIN)
@@ -133,7 +141,7 @@ def compile_program(
     is_implied[defining[defining >= 0]] = False
     row_is_convex = np.where(is_equality[:row_count], facts.is_affine[rows], facts.is_convex[rows])
     convex_side = np.zeros(role.size)
-    convex_side[:row_count] = 1.0 * facts.is_convex[rows] - analysis.is_concave[rows]
+    convex_side[:row_count] = 1.0 * facts.is_convex[rows] - facts.is_concave[rows]
     convex_side *= is_equality
     conditions = Conditions(
         role,
@@ -141,7 +149,7 @@ def compile_program(
         per_condition([each.depth for each in ordered], int),
         per_condition([each.strictness for each in ordered], float),
         is_equality,
-        joined([row_is_convex, *(_is_convex(batch, analysis) for batch in cones)]) | is_implied,
+        joined([row_is_convex, *(_is_convex(batch, facts) for batch in cones)]) | is_implied,
         convex_side,
         is_implied,
     )
@@ -150,15 +158,19 @@ def compile_program(
     batches = [batch for level in levels for batch in level.batches]
     integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
     check_time()
-    units = infer_units(matrix, batches, objective, box, is_bound)
+    if earlier is not None and has_same_units(matrix, earlier.measured):
+        units, measured = earlier.program.units, earlier.measured
+    else:
+        units, measured = infer_units(matrix, batches, objective, box, is_bound), matrix
     units[integers] = np.maximum(units[integers], 1)
     lifted = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))
     program = Program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
         *(units, integers, (lifted, objective + lifted_roots)),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
+        families=np.repeat(np.arange(len(tape.variables)), [own.size for own in tape.variables]),
     )
-    return Compiled(program, {key: objective + first for key, first in firsts.items()})
+    return Compiled(program, {key: objective + first for key, first in firsts.items()}, measured)
 
 
 def _grouped(cones: list[Requirement]) -> list[list[Requirement]]:
@@ -192,8 +204,8 @@ def _in_levels(graph: Graph, variables: Array) -> tuple[Sparse, list[Level]]:
     return matrix, [*levels, Level(outputs, row_range(matrix, outputs), [])]
 
 
-def _is_convex(batch: ConeBatch, analysis: Analysis) -> Array:
-    is_affine = analysis.facts.is_affine[batch.terms]
+def _is_convex(batch: ConeBatch, facts: TermFacts) -> Array:
+    is_affine = facts.is_affine[batch.terms]
     if batch.cone is Cone.SOC:
-        return np.asarray(analysis.is_concave[batch.terms[:, 0]] & is_affine[:, 1:].all(axis=1))
+        return np.asarray(facts.is_concave[batch.terms[:, 0]] & is_affine[:, 1:].all(axis=1))
     return np.asarray(is_affine.all(axis=1))

@@ -4,12 +4,13 @@ Its *columns* are the constant 1, the variables, and the nodes in order of depth
 are linear in the columns: the nodes' arguments, then the objective and what is constrained.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, joined, with_entries
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_max, with_entries
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.indefinite import Smooth
@@ -145,6 +146,10 @@ class TermFacts:
 
     is_affine: Array
     is_convex: Array
+    is_concave: Array
+    lower: Array
+    upper: Array
+    """Limits on it within the box."""
     trends: Array
     """For an argument, the `Trend` of its node in it."""
     sole_variable: Array
@@ -171,6 +176,15 @@ class Program:
     """Variables of our own, and the terms that they stand for."""
     tilt: Array
     """The direction in which ties at kinks are broken. Each start sets its own."""
+    families: Array
+    """For each variable, the number of the cvxpy variable that it is an entry of."""
+    first_sizes: Array | None = None
+    """For each variable, the largest entry that the user's start gives to its family."""
+
+    def for_start(self, tilt: Array, first_sizes: Array | None) -> "Program":
+        program = copy.copy(self)  # Unlike `replace`, this keeps what is cached.
+        program.__dict__.update(tilt=tilt, first_sizes=first_sizes)
+        return program
 
     @property
     def row_count(self) -> int:
@@ -187,6 +201,25 @@ class Program:
     @cached_property
     def absolute(self) -> Sparse:
         return with_entries(self.matrix, abs(self.matrix.data))
+
+    @cached_property
+    def largest_weight(self) -> float:
+        return float(abs(self.matrix.data).max(initial=0))
+
+    @cached_property
+    def only_variable(self) -> Array:
+        """For each term, the one variable that it depends on, through nodes too; otherwise -1."""
+        # The least and the negated greatest variable under each column, and under each term.
+        of_columns = np.full((2, self.matrix.shape[1]), np.inf)
+        of_columns[:, self.variables] = np.arange(self.variable_count) * np.array([[1], [-1]])
+        of_terms = np.full((2, self.matrix.shape[0]), np.inf)
+        for level in self.levels:
+            rows = level.terms.start + entry_rows(level.matrix)
+            for terms, columns in zip(of_terms, of_columns, strict=True):
+                np.minimum.at(terms, rows, columns[level.matrix.indices])
+                for batch in level.batches:
+                    columns[batch.columns] = -row_max(-batch.args(terms))
+        return np.where(of_terms[0] == -of_terms[1], of_terms[0], -1).astype(np.intp)
 
     @cached_property
     def batches(self) -> list[Batch]:

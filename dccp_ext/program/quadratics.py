@@ -19,6 +19,8 @@ from dccp_ext.tape.values import ONE_WIRE
 
 MOST_BLOCKS = 2000
 LARGEST_BLOCK = 600
+MOST_GROWTH, SMALL_BLOCKS = 4, 100_000
+"""In entries. One dense form that many terms share would otherwise be factored for each."""
 # Multiplying out (x - c)^2 loses the digits of c^2.
 LARGEST_SHIFT = 1e3
 CANCELLED = 1e-14
@@ -35,14 +37,15 @@ class Monomials:
     is_square: Array
 
 
-def collect_quadratics(graph: Graph) -> None:
-    monomials = _monomials(graph)
+def collect_quadratics(graph: Graph, spared: Array) -> None:
+    """``spared`` are terms that no subproblem bounds one by one."""
+    monomials = _monomials(graph, spared)
     if monomials is None:
         return
     removed, rows, columns, weights = [], [], [], []
     first_wire = next_wire = graph.terms.shape[1]
     new_args = []
-    for members in _blocks(monomials):
+    for members in _blocks(monomials, MOST_GROWTH * graph.terms.nnz + SMALL_BLOCKS):
         collected = _collected(monomials, members)
         if collected is None:
             continue
@@ -68,7 +71,7 @@ def collect_quadratics(graph: Graph) -> None:
     graph.drop_unused()
 
 
-def _monomials(graph: Graph) -> Monomials | None:
+def _monomials(graph: Graph, spared: Array) -> Monomials | None:
     """Those in terms that are not plainly convex or concave; None if there are none."""
     factors = np.full((graph.terms.shape[1], 2), -1)
     for nodes in graph.nodes:
@@ -76,6 +79,7 @@ def _monomials(graph: Graph) -> Monomials | None:
             factors[nodes.outputs] = nodes.args
     live = np.zeros(graph.terms.shape[0], dtype=bool)
     live[joined([np.arange(graph.root_count), *(n.args.ravel() for n in graph.nodes)])] = True
+    live[spared] = False
     rows = entry_rows(graph.terms)
     entries = np.flatnonzero((factors[graph.terms.indices, 0] >= 0) & live[rows])
     pairs = factors[graph.terms.indices[entries]]
@@ -83,13 +87,25 @@ def _monomials(graph: Graph) -> Monomials | None:
     worthwhile = _is_mixed(rows[entries], graph.terms.data[entries], is_square)[rows[entries]]
     if not worthwhile.any():
         return None
-    entries, pairs = entries[worthwhile], pairs[worthwhile]
+    entries, pairs, is_square = entries[worthwhile], pairs[worthwhile], is_square[worthwhile]
+    # Plain products are balanced anew at each step, which eigenvectors are not. So a term is left
+    # as it is unless some variable is squared in it, or its products cancel.
+    _, first, which = np.unique(
+        graph.terms.indices[entries], return_index=True, return_inverse=True
+    )
+    left, right = (graph.terms[pairs[first, side]] for side in (0, 1))
+    probe = np.random.default_rng(0).uniform(1, 2, graph.terms.shape[1])
+    probe[ONE_WIRE] = 0
+    has_square = (abs(left.multiply(right)) @ probe > 0)[which]
+    values = graph.terms.data[entries] * ((left @ probe) * (right @ probe))[which]
+    own = rows[entries]
+    cancels = abs(np.bincount(own, values)) <= 1e2 * CANCELLED * np.bincount(own, abs(values))
+    kept = ((np.bincount(own, has_square) > 0) | cancels)[own]
+    if not kept.any():
+        return None
+    sides = left[which[kept]], right[which[kept]]
     return Monomials(
-        entries,
-        rows[entries],
-        graph.terms.data[entries],
-        (graph.terms[pairs[:, 0]], graph.terms[pairs[:, 1]]),
-        is_square[worthwhile],
+        entries[kept], own[kept], graph.terms.data[entries[kept]], sides, is_square[kept]
     )
 
 
@@ -100,7 +116,7 @@ def _is_mixed(groups: Array, weights: Array, is_square: Array) -> Array:
     return np.asarray((count > 1) & (plain < count))
 
 
-def _blocks(monomials: Monomials) -> list[Array]:
+def _blocks(monomials: Monomials, most_entries: int) -> list[Array]:
     """The sets of monomials in one term that are connected by shared variables."""
     count = monomials.rows.size
     incidence = (abs(monomials.factors[0]) + abs(monomials.factors[1])).tocoo()
@@ -118,6 +134,8 @@ def _blocks(monomials: Monomials) -> list[Array]:
     # Factoring fills a block in, so a large sparse one stays as it was written.
     budget = np.maximum(2500, 10 * np.bincount(own[which], minlength=mixed.size))
     wanted = mixed & (variables <= LARGEST_BLOCK) & (variables**2 <= budget)
+    if np.square(variables[wanted]).sum() > most_entries:
+        wanted &= variables**2 * wanted.sum() <= most_entries
     if wanted.sum() > MOST_BLOCKS:
         wanted &= variables > np.sort(variables[wanted])[-MOST_BLOCKS]
     members = np.flatnonzero(wanted[own])
@@ -144,5 +162,5 @@ def _collected(monomials: Monomials, members: Array) -> tuple[Array, Array, Arra
     if not block.any():
         return wires, affine, np.zeros((0, len(block))), np.zeros(0)
     if not block.diagonal().any():
-        return None  # Plain products are balanced anew at each step, which eigenvectors are not.
+        return None
     return wires, affine, *dense_squares(block)

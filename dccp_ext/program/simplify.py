@@ -5,7 +5,8 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, entries_of, joined
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.kernels.scalar import Square
+from dccp_ext.kernels.scalar import Abs, Square
+from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.graph import Graph, chosen, one_per_row
 from dccp_ext.tape.tape import Nodes
 from dccp_ext.tape.values import ONE_WIRE
@@ -66,6 +67,40 @@ def fold_constant_nodes(graph: Graph) -> None:
         ones = np.full(folded.size, ONE_WIRE)
         graph.substitute(folded, one_per_row(ones, values[folded], varying.size))
         graph.drop_unused()
+
+
+def expand_squared_norms(graph: Graph) -> None:
+    """``(c |a|)^2`` is ``c^2`` times a sum of squares, which has no kink."""
+    norms = [nodes for nodes in graph.nodes if isinstance(nodes.kernel, Norm2 | Abs)]
+    squares = [n for n in graph.nodes if isinstance(n.kernel, Square) and n.depth > 1]
+    if not (norms and squares):
+        return
+    args, outputs = (
+        joined([getattr(n, part).ravel() for n in squares]) for part in ("args", "outputs")
+    )
+    is_single = np.diff(graph.terms.indptr)[args] == 1
+    entries, outputs = graph.terms.indptr[args[is_single]], outputs[is_single]
+    wires, weights = graph.terms.indices[entries], graph.terms.data[entries]
+    replaced, pieces = [], []
+    for nodes in norms:
+        place = np.full(graph.terms.shape[1], -1)
+        place[nodes.outputs] = np.arange(nodes.outputs.size)
+        if (own := np.flatnonzero(place[wires] >= 0)).size:
+            parts = nodes.args[place[wires[own]]]
+            new = graph.new_wires(parts.size)
+            graph.nodes.append(Nodes(Square(), parts.reshape(-1, 1), new, nodes.depth))
+            replaced.append(outputs[own])
+            pieces.append(
+                (np.repeat(weights[own] ** 2, parts.shape[1]), new, [parts.shape[1]] * own.size)
+            )
+    if replaced:
+        factors, columns, lengths = map(np.concatenate, zip(*pieces, strict=True))
+        shape = lengths.size, graph.terms.shape[1]
+        sums = sp.csr_array((factors, columns, np.append(0, np.cumsum(lengths))), shape)
+        graph.substitute(joined(replaced), sums)
+        graph.regroup()
+        graph.drop_unused()
+        merge_equal_nodes(graph)
 
 
 def square_parallel_products(graph: Graph) -> None:

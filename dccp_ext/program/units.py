@@ -17,7 +17,9 @@ TWO_SIDED_WEIGHT = 0.5
 ONE_SIDED_WEIGHT = 0.05
 PRIOR_WEIGHT = 0.005
 WEAK_COUPLING = 0.03
-LARGE_MODEL = 100_000
+SAME_SIZE = 3.0
+FEWEST_ROUNDS, MOST_ROUNDS, ENTRY_ROUNDS = 12, 100, 600_000
+"""Rounds of LSQR. A large model gets few: it repeats its rows, so they carry as far."""
 
 
 def infer_units(
@@ -53,6 +55,16 @@ def infer_units(
     units = np.exp(np.clip(system.solve(column_count + term_count)[1 : 1 + extent.size], -60, 60))
     is_boxed = np.isfinite(limits).all(axis=0) & (extent > 0)
     return np.where(is_boxed, np.minimum(units, extent), units)
+
+
+def has_same_units(matrix: Sparse, other: Sparse) -> bool:
+    """Whether two sets of terms differ too little for their units to differ much."""
+    sizes = [
+        np.sqrt(np.bincount(each.indices, each.data**2, each.shape[1])) for each in (matrix, other)
+    ]
+    return matrix.shape == other.shape and bool(
+        (np.maximum(*sizes) <= SAME_SIZE * np.minimum(*sizes)).all()
+    )
 
 
 def _node_equations(batch: Batch, column_count: int) -> tuple[Array, Array]:
@@ -93,5 +105,5 @@ class _System:
         norms[norms == 0] = 1
         starts = np.append(0, np.cumsum(lengths))
         matrix = sp.csr_array((weights / norms[unknowns], unknowns, starts), (targets.size, count))
-        limit = 25 if matrix.nnz > LARGE_MODEL else 100
+        limit = min(max(ENTRY_ROUNDS // matrix.nnz, FEWEST_ROUNDS), MOST_ROUNDS)
         return np.asarray(lsqr(matrix, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
