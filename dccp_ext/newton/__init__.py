@@ -1,0 +1,1 @@
+"""A primal-dual interior method on the program itself, at one factorisation a step."""

@@ -1,0 +1,126 @@
+"""Factors of a symmetric matrix with a fixed pattern: a sparse part, and a dense border."""
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from dccp_ext.arrays import Array, Sparse
+
+LAPACK_BLOCK = 64
+
+
+def upper_triangle(rows: Array, columns: Array, size: int) -> Sparse:
+    """A definite matrix with these entries, which are in order of column, as qdldl takes it."""
+    starts = np.append(0, np.cumsum(np.bincount(columns, minlength=size)))
+    return sp.csc_matrix((np.where(rows == columns, size, 0.5), rows, starts), (size, size))
+
+
+class SparseFactor:
+    """qdldl's LDL' in its minimum degree order. It never pivots, so its solves need refining."""
+
+    def __init__(self, rows: Array, columns: Array, size: int) -> None:
+        self._matrix = upper_triangle(rows, columns, size)
+        self._solver = qdldl.Solver(self._matrix, upper=True)
+
+    def multiplications(self) -> float:
+        return float(np.square(np.diff(self._solver.factors()[0].indptr).astype(float)).sum() / 2)
+
+    def factor(self, values: Array) -> int | None:
+        """The number of negative eigenvalues; None if a pivot vanished."""
+        self._matrix.data = values
+        self._solver.update(self._matrix, upper=True)
+        # At a zero pivot `update` stops without a word, and leaves that zero in the factors.
+        pivots = self._solver.factors()[1]
+        return int((pivots < 0).sum()) if pivots.all() and np.isfinite(pivots.sum()) else None
+
+    def solve(self, right: Array) -> Array:
+        if right.ndim == 1:
+            return self._solver.solve(right)
+        return np.array([self._solver.solve(row) for row in right])
+
+
+class DiagonalFactor:
+    def factor(self, values: Array) -> int | None:
+        self._pivots = values
+        return int((values < 0).sum()) if values.all() else None
+
+    def solve(self, right: Array) -> Array:
+        return right / self._pivots
+
+
+class DenseFactor:
+    """Cholesky's if the matrix should be definite, and otherwise Bunch and Kaufman's."""
+
+    def factor(self, matrix: Array, negatives: int) -> int | None:
+        """Reads and overwrites the upper triangle of a C-ordered matrix."""
+        self._sign, self._swaps = (-1.0 if negatives else 1.0), None
+        if negatives in (0, len(matrix)):
+            signed = -matrix.T if negatives else matrix.T
+            self._factors, failed = lapack.dpotrf(signed, lower=True, clean=False, overwrite_a=True)
+            return None if failed else negatives
+        self._factors, self._swaps, failed = lapack.dsytrf(
+            matrix.T, lower=True, lwork=LAPACK_BLOCK * len(matrix), overwrite_a=True
+        )
+        # A 2 x 2 pivot has one eigenvalue of each sign.
+        is_single = self._swaps > 0
+        found = (self._factors.diagonal()[is_single] < 0).sum() + (~is_single).sum() // 2
+        return None if failed else int(found)
+
+    def solve(self, right: Array) -> Array:
+        if self._swaps is None:
+            return self._sign * lapack.dpotrs(self._factors, right, lower=True)[0]
+        return lapack.dsytrs(self._factors, self._swaps, right, lower=True)[0]
+
+
+class BorderedFactor:
+    """Eliminates the sparse part, and factors the Schur complement on the border densely."""
+
+    def __init__(
+        self, rows: Array, columns: Array, in_border: Array, inner: SparseFactor | None = None
+    ) -> None:
+        """``inner`` is the sparse part's factor, if that is at hand."""
+        self._inside, self._border = np.flatnonzero(~in_border), np.flatnonzero(in_border)
+        count, width = self._inside.size, self._border.size
+        rank = np.where(in_border, np.cumsum(in_border), np.cumsum(~in_border)) - 1
+        first, second = rank[rows], rank[columns]
+        kinds = in_border[rows].astype(np.int8) + in_border[columns]
+        self._parts = inside, across, corner = [np.flatnonzero(kinds == kind) for kind in range(3)]
+        self._inner: SparseFactor | DiagonalFactor = DiagonalFactor()
+        if inside.size > count:
+            self._inner = inner or SparseFactor(first[inside], second[inside], count)
+        self._corner_places = first[corner] * width + second[corner]
+        one, other = first[across], second[across]
+        self._edge_places = np.where(
+            in_border[rows[across]], one * count + other, other * count + one
+        )
+        self._edge, self._dense = np.zeros((width, count)), DenseFactor()
+        self.needs_refining = count > 0
+
+    def factor(self, values: Array, negatives: int) -> int | None:
+        """The number of negative eigenvalues, or None; ``negatives`` is the number hoped for."""
+        if not self._border.size:
+            return self._inner.factor(values)
+        inside, across, corner = self._parts
+        found, width = self._inner.factor(values[inside]), self._border.size
+        if found is None or not 0 <= negatives - found <= width:
+            return None
+        if self._inside.size:
+            self._edge.ravel()[self._edge_places] = values[across]
+            self._solved_edge = self._inner.solve(self._edge)
+            complement = -self._solved_edge @ self._edge.T
+        else:
+            complement = np.zeros((width, width))
+        complement.ravel()[self._corner_places] += values[corner]
+        further = self._dense.factor(complement, negatives - found)
+        return None if further is None else found + further
+
+    def solve(self, right: Array) -> Array:
+        if not self._border.size:
+            return self._inner.solve(right)
+        if not self._inside.size:
+            return self._dense.solve(right)
+        result, inside = np.empty(right.size), self._inner.solve(right[self._inside])
+        result[self._border] = border = self._dense.solve(right[self._border] - self._edge @ inside)
+        result[self._inside] = inside - border @ self._solved_edge
+        return result
