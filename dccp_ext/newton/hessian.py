@@ -1,0 +1,179 @@
+"""The entries of ``sum(G' B G)``, for functions with bends B whose arguments have gradients G."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array, joined, spans
+from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
+from dccp_ext.newton.form import finite
+from dccp_ext.newton.jacobian import MOST_PRODUCTS, Jacobian, TooLarge, merged
+
+LONG = 20
+"""A longer gradient becomes a row of the system, as its outer product would be large."""
+FEW_PRODUCTS = 20_000
+"""With no more than this in all, multiplying out is cheaper than any further rows."""
+
+
+@dataclass(frozen=True)
+class Functions:
+    """Consecutive terms that are the arguments of like functions."""
+
+    terms: slice
+    arity: int
+
+    @property
+    def firsts(self) -> Array:
+        return np.arange(self.terms.start, self.terms.stop, self.arity)
+
+
+class _Cliques:
+    """Functions with dense bends: each fills a block on all the unknowns that enter it."""
+
+    def __init__(self, jacobian: Jacobian, functions: Functions, size: int) -> None:
+        starts = jacobian.indptr[functions.terms.start : functions.terms.stop + 1]
+        self._entries, count = slice(starts[0], starts[-1]), functions.firsts.size
+        own, args = np.divmod(
+            np.repeat(np.arange(starts.size - 1), np.diff(starts)), functions.arity
+        )
+        keys, which = np.unique(own * size + jacobian.indices[self._entries], return_inverse=True)
+        owners, unknowns = np.divmod(keys, size)
+        ranks = np.arange(keys.size) - np.searchsorted(owners, owners)
+        width = int(ranks.max(initial=0)) + 1
+        self.work = 4.0 * count * width**2 * functions.arity
+        if count * width * max(width, functions.arity) > MOST_PRODUCTS / 2:
+            raise TooLarge
+        self._shape = count, width, functions.arity
+        self._places = np.ravel_multi_index((own, ranks[which], args), self._shape)
+        members = np.full((count, width), -1)
+        members[owners, ranks] = unknowns
+        self._used = np.triu(np.ones((width, width), dtype=bool)) & (members >= 0)[:, None]
+        block, first, second = np.nonzero(self._used)
+        self.rows, self.columns = members[block, first], members[block, second]
+
+    def values(self, data: Array, bends: DenseBends) -> Array:
+        steps = np.zeros(self._shape)
+        steps.ravel()[self._places] = data[self._entries]
+        return finite((bends.along(steps) @ steps.mT)[self._used])
+
+
+class Hessian:
+    """Its upper triangle as a list of entries, in which repeats add up.
+
+    Each bend weighs the outer product of two gradients. A long gradient g with weight h is not
+    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``.
+    """
+
+    def __init__(
+        self, jacobian: Jacobian, functions: list[Functions], bends: list[Bends], first_row: int
+    ) -> None:
+        """``bends`` shows the pattern. The further rows are numbered from ``first_row``."""
+        self._jacobian, self._functions = jacobian, functions
+        self._size, self._term_count = jacobian.outputs.shape[1], jacobian.indptr.size - 1
+        pairs = list(zip(functions, bends, strict=True))
+        self._cliques = [
+            _Cliques(jacobian, f, self._size) for f, b in pairs if isinstance(b, DenseBends)
+        ]
+        first, second = self._list_products(
+            [(f, b) for f, b in pairs if isinstance(b, SparseBends)]
+        )
+
+        lengths = np.diff(self._indptr)
+        counts = lengths[first] * lengths[second]
+        is_long = (first == second) & (lengths[first] > LONG) & (counts.sum() > FEW_PRODUCTS)
+        self._long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long)
+        if counts[short].sum() > MOST_PRODUCTS:
+            raise TooLarge
+        self.further_count = self._long.size
+        self._long_lengths = lengths[first[self._long]]
+        self._long_entries, which = spans(self._indptr[first[self._long]], self._long_lengths)
+        further = first_row + np.arange(self.further_count)
+        rows, columns = self._multiply_out(short, first[short], second[short], lengths)
+        long_rows = self._indices[self._long_entries]
+        self.rows = joined([rows, long_rows, further, *(each.rows for each in self._cliques)])
+        self.columns = joined(
+            [columns, further[which], further, *(c.columns for c in self._cliques)]
+        )
+        self.work = sum(each.work for each in self._cliques)
+        """The floating-point operations in dense products."""
+
+    def _list_products(self, sparse: list[tuple[Functions, SparseBends]]) -> tuple[Array, Array]:
+        """The two gradients of each product, numbered as terms and then as mixes of terms."""
+        jacobian, count = self._jacobian, self._term_count
+        firsts, seconds, mixed, mixes = [], [], [], []
+        for functions, bends in sparse:
+            left, right = ((functions.firsts[:, None] + side).ravel() for side in bends.pattern())
+            firsts.append(left)
+            seconds.append(right)
+            if bends.direction is not None:
+                own = count + np.arange(functions.firsts.size)
+                firsts.append(own)
+                seconds.append(own)
+                mixed.append(np.arange(functions.terms.start, functions.terms.stop))
+                mixes.append(np.repeat(own, functions.arity))
+                count += own.size
+        first, second, lengths = joined(firsts), joined(seconds), np.diff(jacobian.indptr)
+        # A product of two long gradients is a quarter of the difference of two squares.
+        unequal = np.flatnonzero(first != second)
+        self._split = unequal[np.minimum(lengths[first[unequal]], lengths[second[unequal]]) > LONG]
+        sums, differences = count + np.arange(2 * self._split.size).reshape(2, -1)
+        factors = [first[self._split], second[self._split]]
+        terms = joined([*mixed, *factors, *factors])
+        rows = joined([*mixes, sums, sums, differences, differences])
+        self._mix_signs = np.repeat([1.0, 1.0, 1.0, -1.0], self._split.size)
+        first[self._split] = second[self._split] = sums
+
+        self._indptr, self._indices, self._mix_lengths = (
+            jacobian.indptr,
+            jacobian.indices,
+            lengths[terms],
+        )
+        self._mix_entries, which = spans(jacobian.indptr[terms], self._mix_lengths)
+        if terms.size:
+            keys = (rows[which] - self._term_count) * self._size + jacobian.indices[
+                self._mix_entries
+            ]
+            keys, self._mixer = merged(keys, np.arange(keys.size), np.ones(keys.size), keys.size)
+            own_rows, own_columns = np.divmod(keys, self._size)
+            ends = np.cumsum(np.bincount(own_rows, minlength=rows.max() + 1 - self._term_count))
+            self._indptr = np.append(jacobian.indptr, jacobian.indptr[-1] + ends)
+            self._indices = np.append(jacobian.indices, own_columns)
+        return np.append(first, differences), np.append(second, differences)
+
+    def _multiply_out(
+        self, products: Array, first: Array, second: Array, lengths: Array
+    ) -> tuple[Array, Array]:
+        left, which = spans(self._indptr[first], lengths[first])
+        is_square, ends = (first == second)[which], self._indptr[second + 1][which]
+        starts = np.where(is_square, left, self._indptr[second][which])
+        self._right, of_left = spans(starts, ends - starts)
+        self._left, self._owners, self._repeats = left, products[which], ends - starts
+        rows, columns = self._indices[left][of_left], self._indices[self._right]
+        self._doubled = np.flatnonzero((rows == columns) & ~is_square[of_left])
+        return np.minimum(rows, columns), np.maximum(rows, columns)
+
+    def values(self, data: Array, bends: list[Bends]) -> tuple[Array, int]:
+        """The entries, and how many of the further rows have a negative diagonal."""
+        weights, directions = [], []
+        for each in bends:
+            if isinstance(each, SparseBends):
+                weights.append(each.entries.ravel())
+                if each.direction is not None and each.weight is not None:
+                    weights.append(each.weight)
+                    directions.append(each.direction.ravel())
+        weight = finite(joined(weights, float))
+        if self._split.size:
+            weight[self._split] /= 2
+            weight = np.append(weight, -weight[self._split])
+        if self._mix_lengths.size:
+            factors = np.repeat(finite(joined([*directions, self._mix_signs])), self._mix_lengths)
+            data = np.append(data, self._mixer @ (factors * data[self._mix_entries]))
+        products = np.repeat(weight[self._owners] * data[self._left], self._repeats)
+        products *= data[self._right]
+        products[self._doubled] *= 2
+        long = weight[self._long]
+        rows = np.repeat(np.sqrt(abs(long)), self._long_lengths) * data[self._long_entries]
+        dense = [each for each in bends if isinstance(each, DenseBends)]
+        blocks = [clique.values(data, b) for clique, b in zip(self._cliques, dense, strict=True)]
+        signs = np.where(long < 0, 1.0, -1.0)
+        return np.concatenate([products, rows, signs, *blocks]), int((signs < 0).sum())

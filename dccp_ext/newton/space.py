@@ -1,0 +1,87 @@
+"""A smooth form with its derivatives and its linear system, which are set up once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dccp_ext.arrays import Array, joined
+from dccp_ext.kernels.bends import Bends
+from dccp_ext.newton.form import SmoothForm
+from dccp_ext.newton.jacobian import Jacobian
+from dccp_ext.newton.system import System
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The sizes against which steps, residuals and the barrier are measured."""
+
+    unknowns: Array
+    arguments: Array
+    outputs: Array
+    """The same for all the entries of one cone."""
+    objective: float
+
+
+@dataclass(frozen=True)
+class State:
+    unknowns: Array
+    terms: Array
+    slacks: Array
+    """Strictly inside the cones, and in the end equal to their outputs."""
+    duals: Array
+    multipliers: Array
+    """Those of the equalities."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise ``weights @ outputs + pull @ (unknowns - centre)^2 / 2``."""
+
+    weights: Array
+    pull: Array | None = None
+    centre: Array | float = 0.0
+
+
+class Space:
+    def __init__(self, form: SmoothForm, system: System | None = None) -> None:
+        """``system`` is that of a form with the same pattern."""
+        self.form, self.jacobian, self._system = form, Jacobian(form), system
+
+    def system(self, bends: list[Bends]) -> System:
+        self._system = self._system or System(self.form, self.jacobian, bends)
+        return self._system
+
+    @cached_property
+    def identity(self) -> Array:
+        """The identity of each cone, end to end."""
+        tiles = [
+            np.tile(each.identity, (each.rows.stop - each.rows.start) // each.size)
+            for each in self.form.barriers
+        ]
+        return joined(tiles, float)
+
+    @cached_property
+    def degree(self) -> float:
+        """The duality gap on the central path, over the barrier's weight."""
+        return max(float(self.identity.sum()), 1.0)
+
+    def inverse(self, points: Array) -> Array:
+        return joined([each.inverse(each.of(points)).ravel() for each in self.form.barriers], float)
+
+    def barrier(self, slacks: Array) -> float:
+        return sum(each.value(each.of(slacks)) for each in self.form.barriers)
+
+    def largest_product(self, slacks: Array, duals: Array) -> float:
+        """The largest duality gap in one cone, over its degree."""
+        products = slacks * duals
+        own = (
+            each.of(products).sum(axis=1).max(initial=0) / each.degree
+            for each in self.form.barriers
+        )
+        return float(max(own, default=0.0))
+
+    def longest_share(self, points: Array, steps: Array, boundary: float) -> float:
+        """The share of the steps, at most one, that goes this part of the way to the boundary."""
+        own = [each.shrinkage(each.of(points), each.of(steps)) for each in self.form.barriers]
+        return boundary / max([boundary, *own])
