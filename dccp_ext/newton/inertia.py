@@ -1,0 +1,58 @@
+"""Keeps the Newton system regular: a shift of the Hessian, and a relief of the equalities."""
+
+from collections.abc import Iterator
+
+LEAST_SHIFT, FIRST_SHIFT, GREATEST_SHIFT = 1e-10, 1e-4, 1e20
+FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 3.0
+"""As Wachter and Biegler change the shift."""
+RETRY_UNSHIFTED = 3
+"""In a run of shifted steps, no shift is tried only this often, which saves factorisations."""
+SHORT_STEP = 0.03
+"""In scales. A whole step that is shorter was damped too much, so the shift falls faster."""
+LEAST_RELIEF, FIRST_RELIEF, GREATEST_RELIEF = 1e-15, 1e-9, 1e-8
+ACCURATE, INACCURATE = 1e-8, 1e-6
+"""Relative residuals of a solve, at which the relief may fall and must rise."""
+TOLERATED = 1e-2
+"""The share of the equalities' residual that the relief may leave standing."""
+
+
+class Regulariser:
+    def __init__(self) -> None:
+        self.shift, self.relief = 0.0, FIRST_RELIEF
+        self.forget()
+
+    def forget(self) -> None:
+        self._last_shift, self._streak, self._was_cut = 0.0, 0, False
+
+    def shifts(self) -> Iterator[float]:
+        """Rising shifts to try, until the caller finds one that gives the inertia of a minimum."""
+        eased = max(self._last_shift / DECAY, LEAST_SHIFT) if self._last_shift else FIRST_SHIFT
+        if not self._was_cut and (self._streak < 2 or self._streak % RETRY_UNSHIFTED == 0):
+            self.shift = 0.0
+            yield LEAST_SHIFT
+        self.shift = eased
+        while self.shift < GREATEST_SHIFT:
+            yield self.shift
+            self.shift *= GROWTH if self._last_shift else FIRST_GROWTH
+
+    def note_step(self, length: float, was_whole: bool, was_cut: bool) -> None:
+        self._was_cut = was_cut
+        if was_cut:
+            self._last_shift = max(2 * DECAY * self.shift, FIRST_SHIFT)
+            return
+        self._streak = self._streak + 1 if self.shift else 0
+        if self.shift:
+            factor = min(max(length / SHORT_STEP, SHORT_STEP), 1.0) if was_whole else 1.0
+            self._last_shift = self.shift * factor
+
+    def note_solve(self, error: float, left_standing: float) -> None:
+        """Without pivoting, a small relief costs digits; a large one slows the convergence."""
+        if error > INACCURATE:
+            self.relief = min(self.relief * 10, GREATEST_RELIEF)
+        elif left_standing > TOLERATED and error < ACCURATE:
+            self.relief = max(self.relief / 10, LEAST_RELIEF)
+
+    def relieve(self) -> bool:
+        """After a useless solve. Returns whether the relief had been lowered."""
+        was_low, self.relief = self.relief < FIRST_RELIEF, max(self.relief, FIRST_RELIEF)
+        return was_low

@@ -1,0 +1,169 @@
+"""Steps along the central path of a barrier problem, with a filter line search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dccp_ext.newton.filter import Filter
+from dccp_ext.newton.inertia import FIRST_RELIEF, Regulariser
+from dccp_ext.newton.problem import BarrierProblem, Direction
+from dccp_ext.newton.space import State
+
+BOUNDARY = 0.99
+"""A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
+SOLVED, FALL = 10.0, 0.2
+"""Within this many barrier weights of the path, the weight falls by this factor or faster."""
+STEEPEST, CURVED = 1e-2, 1e-3
+"""The weight falls by no more than this at once, and only by `FALL` after a shift above that."""
+CUT = 0.3
+"""A step that the line search cut below this share shows that the next needs a shift."""
+JAMMED, JAM_STEPS = 1e-2, 6
+"""So many infeasible steps in a row that the cones hold below this share call for restoration."""
+HINDERED, BLOCKED, RISE, HIGHEST = 0.3, 0.1, 3.0, 1e3
+"""Shares of a step that the cones allow. After a hindered step the barrier may not fall. After a
+blocked one from an infeasible point it rises, which moves the slacks away from the boundary."""
+FUNNEL, FUNNEL_GROWTH = 0.1, 1.5
+"""In spreads: no step takes the worst violation above this, or far above what it was."""
+MOST_CORRECTIONS = 3
+SHORTEST, NEGLIGIBLE = 1e-12, 1e-14
+FEASIBLE = 1e-9
+DUAL_RANGE = 1e10
+"""How far a dual may stray from its value on the central path."""
+LARGEST_ESTIMATE = 1e3
+"""In natural sizes. Larger estimates of the multipliers come from a Jacobian that lacks rank."""
+
+
+class Interior:
+    def __init__(self, problem: BarrierProblem, state: State) -> None:
+        self.problem, self.regulariser = problem, Regulariser()
+        problem.move_to(state)
+        self.filter = Filter(self.standing(state)[0])
+        self.is_motionless, self._allowed, self._jams = False, 1.0, 0
+
+    def standing(self, state: State) -> tuple[float, float]:
+        """The violation and the cost, as the filter takes them."""
+        problem = self.problem
+        return float(problem.violations(problem.residuals_at(state)).sum()), problem.cost(state)
+
+    def estimate_multipliers(self) -> None:
+        """Those of the equalities, by least squares."""
+        problem, state = self.problem, self.problem.state
+        if not state.multipliers.size:
+            return
+        problem.fill(curvature=0.0)
+        if problem.factor(1.0, FIRST_RELIEF) and (
+            found := problem.direction(0 * problem.residuals)
+        ):
+            forces = abs(found.multipliers) * problem.scales.outputs[problem.form.equalities]
+            if forces.max() < LARGEST_ESTIMATE * problem.scales.objective:
+                problem.state = replace(state, multipliers=state.multipliers + found.multipliers)
+
+    def set_barrier(self, errors: tuple[float, float], least: float) -> None:
+        problem, unit = self.problem, self.problem.scales.objective
+        before = problem.mu
+        if self._allowed < BLOCKED and errors[1] > FEASIBLE and before < HIGHEST * unit:
+            problem.mu *= RISE
+        elif self._allowed >= HINDERED:
+            product = problem.space.largest_product(problem.state.slacks, problem.state.duals)
+            error = 0.0 if self.is_motionless else max(errors) * unit
+            while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
+                problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
+            problem.mu = max(
+                problem.mu, before * (FALL if self.regulariser.shift > CURVED else STEEPEST)
+            )
+        if problem.mu != before:
+            self.filter.clear()
+
+    def step(self) -> bool:
+        """One Newton step. Returns False, and stays put, if none is acceptable.
+
+        1. Shift the Hessian until the system has the inertia of a minimum, and solve it.
+        2. Shorten the step to stay inside the cones.
+        3. Halve it until the filter accepts it, after trying to correct it for curvature.
+        4. Move the duals as far as their own cones allow.
+        """
+        problem, space, state = self.problem, self.problem.space, self.problem.state
+        if (direction := self._descent()) is None:
+            return False
+        boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
+        self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
+        is_jammed = self._allowed < JAMMED and self.standing(state)[0] > FEASIBLE
+        self._jams = self._jams + 1 if is_jammed else 0
+        if self._jams >= JAM_STEPS:
+            self._jams = 0
+            return False
+        if (found := self._search(direction, boundary)) is None:
+            return False
+        trial, direction, share = found
+        length = abs(direction.unknowns / problem.scales.unknowns).max(initial=0)
+        self.regulariser.note_step(float(length), share == 1, share < CUT * self._allowed)
+        change = problem.dual_step(direction)
+        duals = state.duals + space.longest_share(state.duals, change, boundary) * change
+        for rows in problem.form.orthants:
+            central = problem.mu / trial.slacks[rows]
+            duals[rows] = np.clip(duals[rows], central / DUAL_RANGE, central * DUAL_RANGE)
+        problem.move_to(replace(trial, duals=duals))
+        return True
+
+    def _descent(self) -> Direction | None:
+        problem, regulariser = self.problem, self.regulariser
+        system, scales = problem.fill(), problem.scales
+        for shift in regulariser.shifts():
+            if not problem.factor(shift, regulariser.relief):
+                continue
+            direction = problem.direction(problem.residuals)
+            if direction is None and regulariser.relieve() and problem.factor(shift, FIRST_RELIEF):
+                direction = problem.direction(problem.residuals)
+            if direction is None:
+                continue
+            if count := direction.multipliers.size:
+                forces = abs(direction.multipliers) * scales.outputs[problem.form.equalities]
+                left = regulariser.relief * forces.max() / scales.objective
+                residual = problem.violations(problem.residuals)[:count].max()
+                regulariser.note_solve(system.error, left / residual)
+            return direction
+        return None
+
+    def _search(
+        self, direction: Direction, boundary: float
+    ) -> tuple[State, Direction, float] | None:
+        problem, state = self.problem, self.problem.state
+        now, slope, share = self.standing(state), problem.slope(direction), self._allowed
+        widest = max(FUNNEL, FUNNEL_GROWTH * problem.violations(problem.residuals).max(initial=0))
+        # Below rounding, the filter can tell nothing.
+        self.is_motionless = bool(
+            (abs(direction.unknowns) <= NEGLIGIBLE * abs(state.unknowns)).all()
+        )
+        is_blind = self.is_motionless or (
+            abs(slope) < NEGLIGIBLE * abs(now[1]) and now[0] < FEASIBLE
+        )
+
+        def violation_of(trial: State | None) -> float:
+            """Negative if the trial is accepted."""
+            if trial is None:
+                return np.inf
+            violations = problem.violations(problem.residuals_at(trial))
+            pair = float(violations.sum()), problem.cost(trial)
+            if violations.max(initial=0) > widest:
+                return pair[0]
+            return -1.0 if is_blind or self.filter.accepts(now, pair, slope, share) else pair[0]
+
+        least = max(self.filter.least_share(now[0], slope), SHORTEST)
+        while share >= least:
+            trial = problem.trial(direction, share)
+            violation, own_share, own = violation_of(trial), share, direction
+            may_correct = share == self._allowed and max(now[0], SHORTEST) <= violation
+            target, before = problem.residuals, np.inf
+            for _ in range(MOST_CORRECTIONS * may_correct):
+                if trial is None or not 0 <= violation < BOUNDARY * before:
+                    break
+                target, before = own_share * target + problem.residuals_at(trial), violation
+                if (corrected := problem.direction(target)) is None:
+                    break
+                own = corrected
+                own_share = problem.space.longest_share(state.slacks, own.slacks, boundary)
+                violation = violation_of(trial := problem.trial(own, own_share))
+            if trial is not None and violation < 0:
+                return trial, own, own_share
+            share /= 2
+        return None

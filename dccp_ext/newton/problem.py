@@ -1,0 +1,150 @@
+"""The barrier problem of a smooth form, and its Newton system at one state.
+
+minimise  goal - mu * barrier(slacks)   subject to  equalities = 0,  cones' outputs = slacks
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array, joined
+from dccp_ext.kernels.bends import Bends
+from dccp_ext.kernels.indefinite import Reciprocal
+from dccp_ext.newton.plan import CALL, ENTRY
+from dccp_ext.newton.space import Goal, Scales, Space, State
+from dccp_ext.newton.system import System
+
+DAMPING = 0.3
+"""A linear cost on the slacks, in barrier weights for each scale: alone, the barrier would push
+a slack that nothing else holds to infinity, as along the scaling of two factors."""
+LARGE_MULTIPLIERS = 10.0
+"""Beyond this many natural sizes, the multipliers set the scale of the dual residual."""
+CLOSE_TO_SLACK = 0.5
+"""A cone whose outputs exceed this share of its slack takes them as its slack."""
+STEP_CALLS, TRIAL_CALLS = 150, 20
+
+
+@dataclass(frozen=True)
+class Direction:
+    unknowns: Array
+    slacks: Array
+    multipliers: Array
+
+
+class BarrierProblem:
+    def __init__(
+        self, space: Space, goal: Goal, scales: Scales, mu: float, box: tuple[Array, Array]
+    ) -> None:
+        self.space, self.form, self.goal, self.mu, self._box = space, space.form, goal, mu, box
+        self._denominators = [
+            b.terms for b in self.form.batches if isinstance(b.kernel, Reciprocal)
+        ]
+        self.work = 0.0
+        self.rescale(scales)
+
+    def rescale(self, scales: Scales) -> None:
+        self.scales, self._is_system_scaled = scales, False
+        self._damping = DAMPING * self.space.identity / scales.outputs[self.form.coned]
+
+    def move_to(self, state: State) -> None:
+        self.state, self._slopes = state, self.form.slopes(state.terms)
+        self.space.jacobian.refill(self._slopes)
+        self.residuals, self._inverse = self.residuals_at(state), self.space.inverse(state.slacks)
+
+    def residuals_at(self, state: State) -> Array:
+        residuals = state.terms[self.form.outputs][1:].copy()
+        residuals[state.multipliers.size :] -= state.slacks
+        return residuals
+
+    def violations(self, residuals: Array) -> Array:
+        return abs(residuals) / self.scales.outputs[1:]
+
+    def cost(self, state: State) -> float:
+        goal = self.goal
+        cost = goal.weights @ state.terms[self.form.outputs]
+        if goal.pull is not None:
+            cost += goal.pull @ np.square(state.unknowns - goal.centre) / 2
+        cost += self.mu * (self.space.barrier(state.slacks) + self._damping @ state.slacks)
+        return float(cost / self.scales.objective)
+
+    def slope(self, direction: Direction) -> float:
+        """Of the `cost`."""
+        slope = self._gradient(self.goal.weights) @ direction.unknowns
+        slope += self.mu * (self._damping - self._inverse) @ direction.slacks
+        return float(slope / self.scales.objective)
+
+    def errors(self) -> tuple[float, float]:
+        """Of stationarity and of feasibility, in their scales."""
+        scales, weights = self.scales, self._weights(self.state.duals)
+        typical = abs(weights[1:]) @ scales.outputs[1:] / max(weights.size - 1, 1)
+        dual = abs(self._gradient(weights) * scales.unknowns).max(initial=0)
+        dual /= max(scales.objective, typical / LARGE_MULTIPLIERS)
+        return float(dual), float(self.violations(self.residuals).max(initial=0))
+
+    def _weights(self, duals: Array) -> Array:
+        """The Lagrangian's, on the outputs."""
+        on_cones = self.mu * self._damping - duals
+        return self.goal.weights + np.concatenate([[0], self.state.multipliers, on_cones])
+
+    def _gradient(self, weights: Array) -> Array:
+        gradient = self.space.jacobian.transposed @ weights
+        if self.goal.pull is not None:
+            gradient += self.goal.pull * (self.state.unknowns - self.goal.centre)
+        return gradient
+
+    def fill(self, curvature: float = 1.0) -> System:
+        """The system at the present state, with this share of the Lagrangian's Hessian."""
+        state, form, scales = self.state, self.form, self.scales
+        columns = form.node_weights(self._slopes, curvature * self._weights(state.duals))
+        bends: list[Bends] = [
+            b.kernel.bends(b.args(state.terms), b.args(scales.arguments)).times(columns[b.columns])
+            for b in form.batches
+        ]
+        self._scalings = [b.scaling(b.of(state.slacks), b.of(state.duals)) for b in form.barriers]
+        self._system = system = self.space.system(bends + self._scalings)
+        if not self._is_system_scaled:
+            system.scale(scales.unknowns, scales.outputs[form.equalities], scales.objective)
+            self._is_system_scaled = True
+        system.fill(self.space.jacobian, bends + self._scalings)
+        self.work += system.fill_work + STEP_CALLS * CALL
+        return system
+
+    def factor(self, shift: float, relief: float) -> bool:
+        pull, scales = self.goal.pull, self.scales
+        self.work += self._system.factor_work
+        own = 0.0 if pull is None else pull * scales.unknowns**2 / scales.objective
+        return self._system.factor(own + shift, relief)
+
+    def direction(self, residuals: Array) -> Direction | None:
+        """The step that would remove these residuals and reach the central path."""
+        on_equalities, on_cones = np.split(residuals, [self.state.multipliers.size])
+        gradient = self._gradient(self._weights(self.mu * self._inverse - self._scaled(on_cones)))
+        solution = self._system.solve(-np.concatenate([gradient, on_equalities]))
+        if solution is None:
+            return None
+        step, multipliers = solution[: self.form.size], solution[self.form.size :]
+        slacks = (self.space.jacobian.outputs @ step)[self.form.coned] + on_cones
+        return Direction(step, slacks, multipliers)
+
+    def dual_step(self, direction: Direction) -> Array:
+        return self.mu * self._inverse - self.state.duals - self._scaled(direction.slacks)
+
+    def _scaled(self, steps: Array) -> Array:
+        pairs = zip(self.form.barriers, self._scalings, strict=True)
+        return joined([each.scaled(by, each.of(steps)).ravel() for each, by in pairs], float)
+
+    def trial(self, direction: Direction, share: float) -> State | None:
+        """None outside the domain, or past a pole."""
+        state, (lower, upper) = self.state, self._box
+        # The slacks keep the bounds, but for rounding.
+        unknowns = np.minimum(np.maximum(state.unknowns + share * direction.unknowns, lower), upper)
+        terms = self.form.terms_at(unknowns)
+        self.work += TRIAL_CALLS * CALL + ENTRY * state.terms.size
+        if terms is None or any((terms[b] * state.terms[b] <= 0).any() for b in self._denominators):
+            return None
+        slacks = state.slacks + share * direction.slacks
+        for each in self.form.barriers:
+            own, slack = each.of(terms[self.form.outputs][self.form.coned]), each.of(slacks)
+            np.copyto(slack, own, where=each.least(own - CLOSE_TO_SLACK * slack)[:, None] > 0)
+        multipliers = state.multipliers + share * direction.multipliers
+        return State(unknowns, terms, slacks, state.duals, multipliers)
