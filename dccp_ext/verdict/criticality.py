@@ -1,0 +1,107 @@
+"""How nearly a point and multipliers satisfy the program's own first-order conditions.
+
+The residual is a gain: what the objective could still win, to first order, by moving one variable
+or by closing the slack of the conditions. It is set against the objective's own value, so that a
+far origin, an idle bound or a heavy term can make the test harder but never easier. A short step
+proves nothing: under a large penalty, every step along a curved equality is short.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.kernels.vector import Norm2
+from dccp_ext.program.point import Point
+
+AT_BOUND = 1e-8
+CURVATURE_SHARE = 1e-2
+"""Where the objective's slope vanishes, this share of its spread stands in for it."""
+NEAR_ZERO = 1e-3
+"""An objective's value counts as at least this, or this share of a spread below one."""
+CANCELLATION = 1e-3
+"""An entry of the gradient may also be set against this share of the terms that cancel in it."""
+PROBE = 1e3
+"""In roundings: far enough for a difference of slopes to show, and near enough to be linear."""
+
+
+@dataclass(frozen=True)
+class Certificate:
+    multipliers: Array
+    """The Lagrangian's weight on each of the program's terms."""
+    stationarity: float
+
+
+def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
+    """``weights`` are the Lagrangian's on all terms, as `Point.pulled_back` gives them.
+
+    ``gap`` is how far the subgradients in them are from being exact, in the objective's units.
+    """
+    program, box, weights = point.program, point.program.box, weights.copy()
+    gradient = (program.transposed @ weights)[program.variables]
+    for limit, rows in ((box.lower, box.lower_row), (box.upper, box.upper_row)):
+        # The bounds' multipliers take up what they can of the gradient.
+        held = np.flatnonzero(abs(point.x - limit) <= AT_BOUND * point.scales)
+        terms = program.rows.start + rows[held]
+        factor = program.facts.sole_weight[terms]
+        least = np.where(program.conditions.is_equality[rows[held]], -np.inf, -weights[terms])
+        change = np.maximum(-gradient[held] / factor, least)
+        weights[terms] += change
+        gradient[held] += change * factor
+    gradient[program.integers] = 0
+
+    slope, size = objective_scale(point), objective_size(point)
+    cancelling = (program.absolute.T @ abs(weights))[program.variables]
+    excess = np.maximum(abs(gradient) - _gradient_rounding(point, weights), 0)
+    room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
+    reach = np.minimum(point.magnitudes, np.maximum(room, AT_BOUND * point.scales))
+    allowed = np.clip(CANCELLATION * cancelling * reach, size, slope)
+    slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
+    residual = max((excess * reach / allowed).max(initial=0), slackness / size)
+    return Certificate(weights, float(residual) if point.is_finite else np.inf)
+
+
+def _slackness(point: Point, weights: Array) -> float:
+    program, terms, roundings = point.program, point.terms, point.roundings
+    rows = program.rows
+    total = abs(weights[rows]) @ np.maximum(abs(terms[rows]) - roundings[rows], 0)
+    for each in program.cones:
+        own = weights[each.terms]
+        products = abs((own * terms[each.terms]).sum(axis=1))
+        total += np.maximum(products - (abs(own) * roundings[each.terms]).sum(axis=1), 0).sum()
+    return float(total)
+
+
+def _gradient_rounding(point: Point, weights: Array) -> Array:
+    """How much each entry of the gradient changes when the terms move by their rounding."""
+    program, slopes = point.program, point.tangents.term_slopes
+    of_columns = program.transposed @ weights
+    errors, of_terms = np.zeros(point.columns.size), point.ROUNDING * abs(weights)
+    for level in reversed(program.levels):
+        for batch in level.batches:
+            args, kernel = batch.args(point.terms), batch.kernel
+            own = errors[batch.columns, None] * abs(batch.args(slopes))
+            if not kernel.kinked or isinstance(kernel, Norm2):
+                slope = kernel.slope(args)
+                turn = kernel.slope(args + PROBE * batch.args(point.roundings)) - slope
+                turn[~np.isfinite(turn) | (kernel.kinked & (abs(turn) > 1 / PROBE))] = 0
+                own += abs(of_columns[batch.columns, None] * turn) / PROBE
+            of_terms[batch.terms] += own.ravel()
+        errors += level.absolute.T @ of_terms[level.terms]
+    return errors[program.variables]
+
+
+def objective_scale(point: Point) -> float:
+    """The largest change in the objective from moving one variable by its scale."""
+    if point.program.is_constant[point.program.objective]:
+        return 1.0
+    slope = abs(point.objective_gradient * point.scales).max(initial=0)
+    return float(np.clip(slope, CURVATURE_SHARE * point.objective_spread, point.objective_spread))
+
+
+def objective_size(point: Point) -> float:
+    """What gains are set against: the value, unless a constant makes that larger than its scale."""
+    if point.program.is_constant[point.program.objective]:
+        return 1.0
+    least = NEAR_ZERO * min(1.0, point.objective_spread)
+    return min(max(abs(point.objective), least), objective_scale(point))

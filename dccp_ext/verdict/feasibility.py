@@ -1,0 +1,40 @@
+"""Whether a point meets its conditions."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.program.point import Point
+
+RELATIVE_FACTOR = 100.0
+"""A row of tiny numbers meets any absolute tolerance, so it must also hold within this many
+tolerances of its own spread."""
+NEARLY_FEASIBLE = 10.0
+"""In tolerances."""
+COARSEST_ROUNDING = 1e-11
+"""Relative to the largest product in a program. A larger violation needs no closer look."""
+
+
+def tolerances(point: Point, feas_tol: float) -> Array:
+    """For each condition, the residual that it may have: never less than its terms' rounding."""
+    relative = np.minimum(1, RELATIVE_FACTOR * point.condition_spreads)
+    allowed = feas_tol * relative / point.program.conditions.strictness
+    return np.maximum(allowed, point.condition_roundings)
+
+
+def _is_far_off(point: Point, limit: float) -> bool:
+    largest = point.program.largest_weight * abs(point.columns).max()
+    return not point.is_finite or point.violation > limit + COARSEST_ROUNDING * largest
+
+
+def is_feasible(point: Point, feas_tol: float) -> bool:
+    if point.violation == 0:
+        return True
+    return not _is_far_off(point, feas_tol) and bool(
+        (point.residuals <= tolerances(point, feas_tol)).all()
+    )
+
+
+def is_nearly_feasible(point: Point, feas_tol: float) -> bool:
+    return not _is_far_off(point, NEARLY_FEASIBLE * feas_tol) and bool(
+        (point.residuals <= NEARLY_FEASIBLE * tolerances(point, feas_tol)).all()
+    )
