@@ -22,7 +22,8 @@ from dccp_ext.certify.translation import Translation
 from dccp_ext.iteration.run import INTERRUPTED, Record, Settings
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.search.search import Finding, Search
+from dccp_ext.search.finding import Finding
+from dccp_ext.search.search import Search
 from dccp_ext.search.starts import Start
 
 DEFAULT_SECONDS = 30.0
@@ -91,5 +92,5 @@ class Bounding:
         if was_interrupted:
             deadline = min(settings.deadline, time.time() + POLISH_SECONDS_AFTER_CTRL_C)
             settings = replace(settings, deadline=deadline)
-        start = replace(first, given=x, boldness=STAY_NEAR, multipliers=None)
+        start = replace(first, given=x, first_penalty=STAY_NEAR, multipliers=None)
         return Search(self.program, None, settings, start, self.observe).find()

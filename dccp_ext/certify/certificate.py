@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from dccp_ext.search.search import Finding
+from dccp_ext.search.finding import Finding
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import cvxpy as cp
 from dccp_ext.certify.certificate import Certificate
 from dccp_ext.driver.records import Bracket
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
+from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import best_start
-from dccp_ext.search.search import Finding
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,10 @@ from dccp_ext.program.lowering import lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.rules import tree, wording
-from dccp_ext.search.search import Finding
+from dccp_ext.search.finding import Finding
 from dccp_ext.search.starts import Start
 from dccp_ext.tape.values import are_equal
+from dccp_ext.verdict.feasibility import tolerances
 
 
 @contextmanager
@@ -65,9 +66,10 @@ class Model:
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
         if self._compiled is not None and all(map(are_equal, key, self._key)):
             return
-        self._compiled = None  # If this is cut short, the old program must not pass for current.
+        # If this is cut short, the old program must not pass for current.
+        earlier, self._compiled = self._compiled, None
         try:
-            compiled = compile_program(self.lowered, enforce_user_bounds, check_time)
+            compiled = compile_program(self.lowered, enforce_user_bounds, check_time, earlier)
         except NonFiniteData as fault:
             raise ValueError(
                 f"The data in {wording.place(problem, fault.owner)} is NaN or infinite. "
@@ -170,7 +172,7 @@ class Model:
         """The numbers of the constraints that fail at a point, worst first."""
         with np.errstate(all="ignore"):
             point = Point(self.program, x)
-            failing = np.flatnonzero(point.residuals > point.tolerances(feas_tol))
+            failing = np.flatnonzero(point.residuals > tolerances(point, feas_tol))
         owners = self.program.conditions.owner[failing[np.argsort(-point.residuals[failing])]]
         return [owner for owner in dict.fromkeys(owners.tolist()) if owner >= 0]
 

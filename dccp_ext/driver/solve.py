@@ -14,8 +14,8 @@ from dccp_ext.driver.result import Result
 from dccp_ext.driver.watcher import Watcher
 from dccp_ext.driver.write_back import write_back, write_back_nothing
 from dccp_ext.iteration.run import INTERRUPTED, Halt
+from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import Job, Multistart
-from dccp_ext.search.search import Finding
 from dccp_ext.search.starts import Start
 
 

@@ -13,7 +13,7 @@ from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.records import Bracket
 from dccp_ext.iteration.run import Record
-from dccp_ext.search.search import Finding
+from dccp_ext.search.finding import Finding
 
 LINE_SECONDS = 1.0
 """While the gap closes, a line is printed this often, and whenever the gap has halved."""

@@ -16,7 +16,7 @@ from dccp_ext.driver.options import Call
 from dccp_ext.driver.records import Bracket, Values
 from dccp_ext.driver.result import Result
 from dccp_ext.rules import wording
-from dccp_ext.search.search import Finding
+from dccp_ext.search.finding import Finding
 
 MOST_NAMED = 3
 """Violated constraints in a reason. The result lists them all."""

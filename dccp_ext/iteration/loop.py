@@ -9,11 +9,13 @@ import numpy as np
 from dccp_ext.conic.data import Outcome
 from dccp_ext.iteration import repair
 from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import Halt, Iterate
+from dccp_ext.iteration.run import Halt
 from dccp_ext.iteration.screening import Screen
 from dccp_ext.iteration.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.feasibility import is_feasible
+from dccp_ext.verdict.standings import Iterate
 
 MOST_RETRIES = 80
 LONG_STEP = 1e2
@@ -35,7 +37,7 @@ class Loop:
         self._screen = Screen.for_program(program) if may_screen else None
         wants_momentum = settings.accelerate or policy.inertia is not None
         self._extrapolates = wants_momentum and not (program.integers.size or program.is_convex)
-        self._streak = 0
+        self._streak, self.has_ended = 0, False
 
     def run(
         self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None
@@ -43,6 +45,7 @@ class Loop:
         """Iterate until the point is critical or the policy stops."""
         run, policy = self._run, self._policy
         previous = current = start
+        self._streak, self.has_ended = 0, True
         horizon = FAR_AWAY * np.maximum(start.point.scales, run.program.units)
         while True:
             run.check_limits()
@@ -52,14 +55,15 @@ class Loop:
             previous, current = current, improved
             run.record(current, request.penalties, policy.name)
             if (abs(current.point.x) > horizon).any() or current.point.objective < -1e100:
-                if current.point.is_feasible(run.settings.feas_tol):
+                if is_feasible(current.point, run.settings.feas_tol):
                     raise Halt(
                         "unbounded_inaccurate", "feasible points are running off to infinity"
                     )
-                return run.best or start
+                return run.standings.best or start
             if policy.update(previous, current, request) or run.is_critical(current):
                 return current
             if hands_over is not None and hands_over(previous.point, current.point):
+                self.has_ended = False
                 return current
 
     def _extrapolated(self, previous: Iterate, current: Iterate) -> tuple[Iterate, Request] | None:
@@ -134,7 +138,7 @@ class Loop:
         """Without slacks the subproblem lies inside the problem, so its rays are the problem's."""
         program = centre.program
         is_guessed = any(getattr(b.kernel, "lipschitz", 0) is None for b in program.smooth_batches)
-        if is_guessed or not centre.is_feasible(self._run.settings.feas_tol):
+        if is_guessed or not is_feasible(centre, self._run.settings.feas_tol):
             return
         strict = Request(np.full(request.penalties.size, ENFORCED))
         if self._stepper.step(centre, strict) is not Outcome.UNBOUNDED:

@@ -7,9 +7,10 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.standings import Iterate
 
 
 class Policy(ABC):

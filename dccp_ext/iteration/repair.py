@@ -4,10 +4,12 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.data import Outcome
-from dccp_ext.iteration.run import Halt, Iterate
+from dccp_ext.iteration.run import Halt
 from dccp_ext.iteration.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, LEFT_OUT, Request
+from dccp_ext.verdict.feasibility import tolerances
+from dccp_ext.verdict.standings import Iterate
 
 MARGIN = 0.05
 MARGIN_PRICE = 1e3
@@ -28,7 +30,7 @@ def _nearest(
 
 def meets_convex_conditions(point: Point, feas_tol: float) -> bool:
     convex = point.program.conditions.is_convex
-    return bool((point.residuals <= point.tolerances(feas_tol))[convex].all())
+    return bool((point.residuals <= tolerances(point, feas_tol))[convex].all())
 
 
 def projected(stepper: Stepper, point: Point) -> Point:

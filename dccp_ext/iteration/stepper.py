@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,20 @@ from dccp_ext.conic import choice, solvers
 from dccp_ext.conic.data import ConicSolution, Outcome
 from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.iteration.lipschitz import Backtracking
-from dccp_ext.iteration.run import Halt, Iterate, Run
+from dccp_ext.iteration.run import Halt, Run
 from dccp_ext.iteration.screening import Screen
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.basis import Basis
-from dccp_ext.subproblem.kkt import certify_step
+from dccp_ext.subproblem.duals import lagrangian_weights
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.criticality import certify
+from dccp_ext.verdict.feasibility import tolerances
+from dccp_ext.verdict.standings import Iterate
 
 MOST_ATTEMPTS = 60
+SOLVE_WORK, ENTRY_WORK = 2e6, 2e3
+"""Roughly what a convex step costs, and what each entry of its subproblem adds."""
 SNAP = 1e-9
 UPHILL = 1e-4
 # An interior-point solution is only as accurate as the square root of its gap, so within this
@@ -34,10 +40,13 @@ class Stepper:
         self.run = run
         self.failure = ""
         """What the solver last said when it failed."""
-        self._basis = Basis.of(run.program)
         self._backtracking = Backtracking()
         self._wants_precision, self._position = run.program.is_convex, 0
         self._too_slow: set[str] = set()
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis.of(self.run.program)
 
     def step(
         self, centre: Point, request: Request, screen: Screen | None = None
@@ -69,7 +78,8 @@ class Stepper:
                 continue
             if screen is not None and not screen.accepts(point):
                 continue
-            certificate = certify_step(point, model, model.weights(solution))
+            weights = lagrangian_weights(point, model, model.weights(solution))
+            certificate = certify(point, weights, model.gap(solution))
             if screen is not None:
                 screen.remember(certificate.multipliers)
             stationarity = (
@@ -119,6 +129,7 @@ class Stepper:
         run.check_time()
         if program.integers.size and centre.is_finite:
             program = replace(program, constant=centre.objective / centre.objective_spread)
+        run.work += SOLVE_WORK + ENTRY_WORK * (program.matrix.nnz + program.squares.nnz)
         began, run.solver_name = time.perf_counter(), name
         try:
             solution = solvers.solve(program, name, options, run.settings.seconds_left())
@@ -146,7 +157,7 @@ class Stepper:
         centre, run = model.point, self.run
         if solution.has_incumbent and model.conic.integers.size and not run.program.is_convex:
             point = self._landed(centre, centre.x + model.step(solution))
-            if self._rise(centre, point, request) < -run.resolution(centre):
+            if self._rise(centre, point, request) < -run.standings.resolution(centre):
                 return
         raise Halt("user_limit", f"the solver stopped at a limit of its own ({self.failure})")
 
@@ -156,7 +167,7 @@ class Stepper:
 
     def _rise(self, centre: Point, point: Point, request: Request) -> float:
         """How much worse the step is than staying put; minus infinity if that was no choice."""
-        could_stay = (centre.residuals <= centre.tolerances(self.run.settings.feas_tol))[
+        could_stay = (centre.residuals <= tolerances(centre, self.run.settings.feas_tol))[
             request.penalties == ENFORCED
         ].all()
         if not could_stay or request.direction is not None:

@@ -7,9 +7,9 @@ either changes nothing.
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Iterate
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.kkt import pressures
+from dccp_ext.subproblem.duals import pressures
+from dccp_ext.verdict.standings import Iterate
 
 FIRST = 0.02
 """Low, so that the first steps solve something like a relaxation."""
@@ -25,11 +25,11 @@ def _natural(point: Point) -> Array:
 
 
 class RowPenalties:
-    def __init__(self, start: Iterate, boldness: float) -> None:
+    def __init__(self, start: Iterate, first_penalty: float) -> None:
         self.keeps_convex_sides = True
         # A row only has to outweigh the objective's pull on its own few variables.
         share = max(start.point.program.objective_variable_count, 1) ** -0.5
-        self.values = FIRST * boldness * share * _natural(start.point)
+        self.values = FIRST * first_penalty * share * _natural(start.point)
         self._floor = self.values
         if start.multipliers is not None:
             self.values = np.maximum(self.values, HEADROOM * self._pressures(start))

@@ -8,7 +8,7 @@ import numpy as np
 from dccp_ext.arrays import Array, joined, row_max
 from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
 from dccp_ext.kernels.base import Domain
-from dccp_ext.kernels.vector import Max
+from dccp_ext.kernels.vector import Max, Norm2
 from dccp_ext.program.program import Program
 
 SHARPEST_EDGE = 1e-12
@@ -20,9 +20,6 @@ TIE = 1e-6
 POLE_REACH = 3.0
 SMALLEST_SCALE = 0.3
 """In units: a variable near zero is still expected to move by this much."""
-# A constraint on tiny numbers meets any absolute tolerance; it must hold relative to itself too.
-RELATIVE_TOLERANCE_FACTOR = 100.0
-NEARLY_FEASIBLE = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,9 @@ class Tangents:
 
 class Point:
     """Evaluation never fails: outside a domain it goes on with stand-ins and says so."""
+
+    ROUNDING = 4 * np.finfo(float).eps
+    """Of one operation, with room for the order in which a sum is taken."""
 
     def __init__(self, program: Program, x: Array) -> None:
         self.program, self.x = program, x
@@ -90,20 +90,6 @@ class Point:
         worst = (self.residuals * self.program.conditions.strictness).max(initial=0)
         return float(worst) if self.is_finite else np.inf
 
-    def tolerances(self, feas_tol: float) -> Array:
-        relative = np.minimum(1, RELATIVE_TOLERANCE_FACTOR * self.condition_spreads)
-        return np.asarray(feas_tol * relative / self.program.conditions.strictness)
-
-    def is_feasible(self, feas_tol: float) -> bool:
-        return self.violation <= feas_tol and bool(
-            (self.residuals <= self.tolerances(feas_tol)).all()
-        )
-
-    def is_nearly_feasible(self, feas_tol: float) -> bool:
-        """Within the tolerance relative to each condition's own size, and not far outside it."""
-        allowed = feas_tol * np.clip(self.condition_spreads, 1, NEARLY_FEASIBLE)
-        return self.is_finite and bool((self.residuals <= allowed).all())
-
     def has_signs_of(self, other: "Point") -> bool:
         """Whether every denominator is on the same side of zero at both points."""
         return all(
@@ -155,6 +141,20 @@ class Point:
         spreads = joined([spreads[self.program.rows], *cones])
         return np.where(self.program.is_constant_condition, 1.0, spreads)
 
+    @cached_property
+    def condition_roundings(self) -> Array:
+        cones = [np.linalg.norm(self.roundings[each.terms], axis=1) for each in self.program.cones]
+        return joined([self.roundings[self.program.rows], *cones])
+
+    def as_started(self) -> "Point":
+        """The same point, with scales no larger than those of the user's start suggest."""
+        sizes = self.program.first_sizes
+        if sizes is None or (self.scales <= 2 * np.maximum(abs(self.x), sizes)).all():
+            return self
+        point = Point(self.program, self.x)
+        point.scales = np.minimum(self.scales, np.maximum(abs(self.x), sizes))
+        return point
+
     @property
     def objective_spread(self) -> float:
         if self.program.is_constant[self.program.objective]:
@@ -164,6 +164,33 @@ class Point:
     @cached_property
     def tangents(self) -> Tangents:
         return self.tangents_at(SHARPEST_EDGE, 0.0)
+
+    def pulled_back(self, multipliers: Array, slopes: Array | None = None) -> Array:
+        """The weight of every term in a weighted sum of the outputs, by the chain rule."""
+        slopes = self.tangents.term_slopes if slopes is None else slopes
+        columns, terms = np.zeros(self.columns.size), multipliers.copy()
+        for level in reversed(self.program.levels):
+            for batch in level.batches:
+                terms[batch.terms] = (columns[batch.columns, None] * batch.args(slopes)).ravel()
+            if level.terms.start:
+                columns += level.transposed @ terms[level.terms]
+        return terms
+
+    @cached_property
+    def objective_gradient(self) -> Array:
+        unit = np.eye(1, self.terms.size, self.program.objective)[0]
+        return (self.program.transposed @ self.pulled_back(unit))[self.program.variables]
+
+    @cached_property
+    def roundings(self) -> Array:
+        """For each term, the error that floating point may leave in it."""
+        of_columns, of_terms = self.ROUNDING * abs(self.columns), np.empty(self.terms.size)
+        for level in self.program.levels:
+            of_terms[level.terms] = level.absolute @ of_columns
+            for batch in level.batches:
+                passed_on = abs(batch.args(self.tangents.term_slopes)) * batch.args(of_terms)
+                of_columns[batch.columns] += passed_on @ np.ones(batch.arity)
+        return of_terms
 
     def tangents_at(self, edge: float, preference: float) -> Tangents:
         """Ties at kinks are broken by a tiny tilt, and in a maximum by any ``preference``.
@@ -189,6 +216,9 @@ class Point:
             for batch in level.batches:
                 kernel, args, spread = batch.kernel, batch.args(self.terms), batch.args(spreads)
                 anchor = batch.args(tilted.terms) if kernel.kinked else args
+                if isinstance(kernel, Norm2):  # Away from zero it is smooth.
+                    is_smooth = self.columns[batch.columns] > 10 * kernel.value(anchor - args)
+                    anchor = np.where(is_smooth[:, None], args, anchor)
                 if preference and isinstance(kernel, Max):
                     ranks = preference * np.linspace(0, TIE, batch.arity)
                     anchor = anchor + ranks * spread.max(axis=1, keepdims=True)

@@ -18,7 +18,8 @@ from dccp_ext.atoms.smooth import UserFunctionError
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.program.program import Program
 from dccp_ext.search.checkpoints import Checkpoints
-from dccp_ext.search.search import Finding, Method, Search
+from dccp_ext.search.finding import Finding
+from dccp_ext.search.search import Method, Search
 from dccp_ext.search.starts import Start, exploring, refining
 
 REFINING_SHARE = 0.25

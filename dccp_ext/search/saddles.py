@@ -2,46 +2,38 @@
 
 import numpy as np
 
-from dccp_ext.arrays import Array
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.methods.active_set import (
-    ActiveSetModel,
-    TooDense,
-    active_conditions,
-    factor,
-    has_curvature_model,
-)
+from dccp_ext.methods.lead import is_small
+from dccp_ext.newton.method import Newton
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.kkt import backpropagate
+from dccp_ext.verdict.standings import Iterate
 
-FLAT = 1e-7
+FLAT = 1e-5
+"""A curvature, in the variables' and the objective's scales."""
 VANISHING = 1e-4
 NUDGE = 1e-2
 
 
-def is_minimum(point: Point, multipliers: Array) -> bool:
-    """Whether second derivatives vouch for a critical point."""
-    program = point.program
-    active = active_conditions(point, multipliers)
-    if not has_curvature_model(program) or active[program.row_count :].any():
-        return False
-    try:
-        curvature = ActiveSetModel(point, active[: program.row_count], multipliers).augmented
-    except TooDense:
-        return False
-    # Flat directions are harmless, as of a variable that nothing holds, unless a slope vanishes.
-    margin = -FLAT if _has_vanishing_slope(point, multipliers) else FLAT
-    return factor(curvature, margin) is not None
+def is_minimum(newton: Newton, iterate: Iterate) -> bool:
+    """Whether second derivatives vouch for a critical point.
+
+    Flat directions are harmless, as of a symmetry, unless a slope vanishes as that of x y z does
+    at zero. Large models have such slopes as a rule, so there they raise no doubt.
+    """
+    if is_small(iterate.point.program) and _has_vanishing_slope(iterate):
+        return newton.is_definite(iterate, -FLAT)
+    return newton.is_definite(iterate, FLAT)
 
 
-def _has_vanishing_slope(point: Point, multipliers: Array) -> bool:
-    weights, tangents = backpropagate(point, multipliers), point.tangents
+def _has_vanishing_slope(iterate: Iterate) -> bool:
+    point, tangents = iterate.point, iterate.point.tangents
+    assert iterate.multipliers is not None
+    weights = point.program.transposed @ point.pulled_back(iterate.multipliers)
     for batch in point.program.batches:
         effects = abs(batch.args(tangents.term_slopes)) * batch.args(tangents.term_spreads)
         effect = effects.min(axis=1) if isinstance(batch.kernel, Product) else effects.max(axis=1)
-        is_linearised = (
-            weights[batch.columns] < 0 if batch.kernel.convex else weights[batch.columns] != 0
-        )
+        own = weights[batch.columns]
+        is_linearised = own < 0 if batch.kernel.convex else own != 0
         if (is_linearised & (effect <= VANISHING * tangents.column_sizes[batch.columns])).any():
             return True
     return False

@@ -5,11 +5,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, group_max
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.subproblem.kkt import objective_gradient
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""
@@ -46,7 +45,7 @@ class Start:
     sample_box: tuple[Array, Array]
     """The user's ``sample_bounds``; NaN where there are none."""
     draw: Draw = Draw.CENTRAL
-    boldness: float = 1.0
+    first_penalty: float = 1.0
     """Scales the default method's first penalties."""
     multipliers: Array | None = None
     """From the solve that ended at the given point."""
@@ -57,9 +56,11 @@ class Start:
         is_first = self.draw is Draw.CENTRAL and self.multipliers is None
         return is_first and not np.isnan(self.given).all()
 
-    def fresh(self, draw: Draw, boldness: float) -> "Start":
+    def fresh(self, draw: Draw, first_penalty: float) -> "Start":
         nothing = np.full(self.given.size, np.nan)
-        return replace(self, given=nothing, draw=draw, boldness=boldness, multipliers=None)
+        return replace(
+            self, given=nothing, draw=draw, first_penalty=first_penalty, multipliers=None
+        )
 
 
 EXPLORING = (
@@ -78,7 +79,7 @@ RESTARTS = ((Draw.UNIFORM, 100.0), (Draw.WIDE, 10.0), (Draw.UNIFORM, 1e4), (Draw
 
 def restarts(first: Start) -> list[Start]:
     """What to try when a run ends infeasible: first the user's start, under high penalties."""
-    again = [replace(first, boldness=1e4)] if first.is_chosen else []
+    again = [replace(first, first_penalty=1e4)] if first.is_chosen else []
     return again + [first.fresh(*each) for each in RESTARTS]
 
 
@@ -135,6 +136,15 @@ def _one_draw(
     return program.clipped(np.where(is_given, start.given, lower + shares * (upper - lower)))
 
 
+def first_sizes(program: Program, start: Start) -> Array | None:
+    """A start that a user gives says more of the variables' sizes than the coefficients do."""
+    if np.isnan(start.given).all():
+        return None
+    count = int(program.families.max()) + 1
+    largest = group_max(program.families, np.nan_to_num(abs(start.given)), count)
+    return np.where(largest > 0, largest, np.inf)[program.families]
+
+
 def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) -> Array:
     """The direction in which points part again, once a low penalty has let them coincide.
 
@@ -146,7 +156,7 @@ def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) 
     has_linear_cost = program.facts.is_affine[program.objective]
     if not (start.draw is Draw.CENTRAL and program.has_kinks and has_linear_cost):
         return direction
-    slopes = objective_gradient(Point(program, x))
+    slopes = Point(program, x).objective_gradient
     is_priced = np.isnan(start.given) & np.isfinite(slopes) & (slopes != 0)
     if not is_priced.any():
         return direction

@@ -68,6 +68,11 @@ class Subproblem:
             lengths[conditions] = np.linalg.norm(self._assembly.fresh(solution, slack), axis=1)
         return lengths
 
+    def gap(self, solution: ConicSolution) -> float:
+        """How far the solver stopped from the subproblem's optimum, in the objective's units."""
+        slacks = self.conic.matrix @ solution.primal + self.conic.offset
+        return max(float(slacks @ solution.dual), 0.0) * self._cost_scale
+
     def weights(self, solution: ConicSolution) -> Weights:
         basis, program = self._basis, self.point.program
         on_rows = self._assembly.row_multipliers(solution) * self._cost_scale

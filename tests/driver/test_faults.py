@@ -75,7 +75,7 @@ def test_the_best_point_survives_a_solver_that_dies(method, sabotage):
     sabotage(lambda call, name, solution: solution if call == 1 else FAILURE)
     problem, x = nearest_outside_disc()
     start_value = problem.objective.value
-    result = dc.solve(problem, method)
+    result = dc.solve(problem, method, polish=False)
     assert result.status == "user_limit"
     assert "injected" in result.reason
     assert np.linalg.norm(x.value) >= 2 - 1e-6
@@ -87,8 +87,16 @@ def test_a_solver_that_never_works_is_an_error(method, sabotage):
     sabotage(lambda *_: FAILURE)
     problem, x = nearest_outside_disc()
     with pytest.raises(cp.SolverError, match="injected"):
-        problem.solve(method=method)
+        problem.solve(method=method, polish=False)
     assert (list(x.value), problem.status) == ([3, -1], None)
+
+
+@every_method
+def test_newton_steps_take_over_from_a_solver_that_never_works(method, sabotage):
+    sabotage(lambda *_: FAILURE)
+    problem, _ = nearest_outside_disc()
+    assert problem.solve(method=method) == pytest.approx(2.25)
+    assert problem.status == "optimal"
 
 
 @pytest.mark.parametrize("best_of", [1, 4])

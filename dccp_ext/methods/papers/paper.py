@@ -7,10 +7,12 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.feasibility import is_feasible, tolerances
+from dccp_ext.verdict.standings import Iterate
 
 RUNAWAY_GROWTH = 10.0
 LONGEST_SEARCH = 60
@@ -65,8 +67,8 @@ class PaperPolicy(Policy):
         if self._has_slacks and not self._wants_slacks:
             # If a feasible point needed slacks, the next one would too.
             feas_tol = self.run.settings.feas_tol
-            was_feasible = previous.point.is_feasible(feas_tol)
-            self._has_slacks = was_feasible or not current.point.is_feasible(feas_tol)
+            was_feasible = is_feasible(previous.point, feas_tol)
+            self._has_slacks = was_feasible or not is_feasible(current.point, feas_tol)
         return stops
 
     def penalties(self, centre: Point) -> Array:
@@ -95,7 +97,9 @@ class PaperPolicy(Policy):
             return trial
         origin, best = previous.point.x, trial.point
         step, is_enforced = best.x - origin, request.penalties == ENFORCED
-        allowed = np.maximum(best.residuals, ROUNDING * best.tolerances(self.run.settings.feas_tol))
+        allowed = np.maximum(
+            best.residuals, ROUNDING * tolerances(best, self.run.settings.feas_tol)
+        )
         for _ in range(LONGEST_SEARCH):
             step = step * self._line_search
             further = Point(program, origin + step)

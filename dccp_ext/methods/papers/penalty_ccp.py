@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.run import Run
 from dccp_ext.methods.papers.cutting_planes import CuttingPlanes
 from dccp_ext.methods.papers.matrix_price import MatrixPrice, norm_of
 from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
@@ -19,6 +19,7 @@ from dccp_ext.methods.parameters import (
 )
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import LEFT_OUT, Request
+from dccp_ext.verdict.standings import Iterate
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,9 @@ class PenaltyCcpPolicy(PaperPolicy):
         return True
 
     def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        is_feasible = current.point.excess.sum() <= self.run.settings.feas_tol
+        is_met = current.point.excess.sum() <= self.run.settings.feas_tol
         is_last_tau = self.next_tau(previous, current, request) == self.tau
-        return self.has_settled(previous, current, request) and bool(is_feasible or is_last_tau)
+        return self.has_settled(previous, current, request) and bool(is_met or is_last_tau)
 
     def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
         grown = self._method.mu * float(self.tau)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.run import Run
 from dccp_ext.methods.papers.local_constants import LocalConstants
 from dccp_ext.methods.papers.paper import PaperPolicy
 from dccp_ext.methods.parameters import (
@@ -22,6 +22,8 @@ from dccp_ext.methods.parameters import (
 )
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.feasibility import is_feasible, tolerances
+from dccp_ext.verdict.standings import Iterate
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ class ScpPolicy(PaperPolicy):
     name = "scp"
 
     def __init__(self, run: Run, method: Scp, start: Point) -> None:
-        is_feasible = start.is_feasible(run.settings.feas_tol)
-        slacks = not is_feasible if method.slacks is None else method.slacks
+        is_met = is_feasible(start, run.settings.feas_tol)
+        slacks = not is_met if method.slacks is None else method.slacks
         super().__init__(run, method.tau, method.tau_max, slacks=slacks)
         self._method = method
 
@@ -89,7 +91,7 @@ class LocalScpPolicy(ScpPolicy):
     def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
         """A failure that neither the constants nor damping could mend is the solver's rounding."""
         point, is_enforced = trial.point, request.penalties == ENFORCED
-        is_broken = is_enforced & (point.residuals > point.tolerances(self.run.settings.feas_tol))
+        is_broken = is_enforced & (point.residuals > tolerances(point, self.run.settings.feas_tol))
         if is_broken.any() and self._constants.backtrack(is_broken, False, self._centre, point):
             return False
         if self._descends(previous.point, point, request):

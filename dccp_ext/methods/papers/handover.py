@@ -8,6 +8,8 @@ CLOSE = 1e-4
 CREEPING_ITERATIONS = 20
 MOTIONLESS = 1e-6
 MOTIONLESS_ITERATIONS = 100
+MOST_WORK = 3e9
+"""Some seconds of subproblems. A large model is then left to Newton steps."""
 
 
 class Handover:
@@ -27,4 +29,5 @@ class Handover:
             self._creeping >= CREEPING_ITERATIONS
             or self._motionless >= MOTIONLESS_ITERATIONS
             or len(self._run.history) >= self._last_iteration
+            or self._run.work >= MOST_WORK
         )

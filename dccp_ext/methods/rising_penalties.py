@@ -1,17 +1,18 @@
-"""The default method: a penalty for each row, led by its multiplier, and Newton to finish."""
+"""The default method's convex steps: a penalty for each row, led by its multiplier."""
 
 import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import Iterate, Run
+from dccp_ext.iteration.progress import Progress
+from dccp_ext.iteration.run import Run
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.methods.active_set import active_conditions, has_curvature_model
-from dccp_ext.methods.newton import Newton
-from dccp_ext.methods.progress import Progress
-from dccp_ext.methods.row_penalties import RowPenalties
+from dccp_ext.methods.row_penalties import HEADROOM, RowPenalties
 from dccp_ext.program.point import SHARPEST_EDGE, Point
+from dccp_ext.subproblem.duals import active_conditions
 from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.verdict.feasibility import tolerances
+from dccp_ext.verdict.standings import Iterate
 
 GROWTH, STALLED_GROWTH = 2.0, 10.0
 STALL = 1e-3
@@ -19,28 +20,28 @@ WANDERING = 1e-7
 FUNNEL = 10.0
 """In the conditions' spreads at the start: violations beyond this may not double in a step."""
 MOST_RAISES = 7
-CAUTIOUS = 1e3
 PROXIMAL = 1e-6
 FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 """An infinite slope is blunted at first, or whatever touched zero would stay there."""
 LEAST_MOVE = 0.01
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
-LONGEST_PAUSE = 16
 ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
 """A subproblem is solved to this share of the last gain, and of one variable's part in it all."""
 
 
-class Recipe(Policy):
+class RisingPenalties(Policy):
     name = "dc"
 
-    def __init__(self, run: Run, start: Iterate, boldness: float = 1.0) -> None:
-        """A start with multipliers is being refined; ``boldness`` scales the first penalties."""
+    def __init__(self, run: Run, start: Iterate, first_penalty: float = 1.0) -> None:
+        """A start with multipliers is being refined; ``first_penalty`` is a factor."""
         super().__init__(run)
-        self._held: Array | None = None
         program, is_cold = run.program, start.multipliers is None
-        self._penalties, self._progress = RowPenalties(start, boldness), Progress(run)
+        self._penalties, self._progress = (
+            RowPenalties(start, first_penalty),
+            Progress(run.settings.feas_tol),
+        )
         self._first_spreads = start.point.condition_spreads
-        self._needs_calibration = is_cold and boldness <= 1
+        self._needs_calibration = is_cold and first_penalty <= 1
         is_blunted = is_cold and program.is_steep and not program.is_convex
         self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
         self._raises = 0
@@ -51,22 +52,12 @@ class Recipe(Policy):
             np.zeros(start.point.terms.size),
             np.ones(start.point.terms.size),
         )
-        self._may_use_newton = run.settings.polish and has_curvature_model(program)
-        self._newton_wait, self._newton_pause = int(is_cold), 1
         self._active: Array | None = None
-
-    @staticmethod
-    def cautious(run: Run, start: Iterate) -> "Recipe":
-        """Stays near a good point: penalties start high, and inequalities, once met, stay so."""
-        recipe = Recipe(run, start, CAUTIOUS)
-        recipe._held = recipe._inequalities_met(start.point)
-        return recipe
+        self._is_settled, self._wait, self._pause = False, int(is_cold), 1
 
     def request(self, centre: Point) -> Request:
         is_damped = not (centre.program.is_convex or centre.program.integers.size)
         penalties = self.enforcing(self._penalties.values, centre)
-        if self._held is not None:
-            penalties[self._held] = ENFORCED
         return Request(
             penalties,
             is_damped * PROXIMAL * centre.objective_spread / centre.scales**2,
@@ -82,18 +73,11 @@ class Recipe(Policy):
         return self._raises < MOST_RAISES
 
     def relax(self) -> bool:
-        if self._held is not None:
-            self._held = None
-            return True
         kept, self._penalties.keeps_convex_sides = self._penalties.keeps_convex_sides, False
         return kept and bool(self.run.program.conditions.convex_side.any())
 
-    def _inequalities_met(self, point: Point) -> Array:
-        is_met = point.residuals <= point.tolerances(self.run.settings.feas_tol)
-        return is_met & ~point.program.conditions.is_equality
-
     def _violated(self, point: Point, request: Request) -> Array:
-        is_violated = point.residuals > point.tolerances(self.run.settings.feas_tol)
+        is_violated = point.residuals > tolerances(point, self.run.settings.feas_tol)
         return is_violated & (request.penalties < ENFORCED)
 
     def _short(self, iterate: Iterate, request: Request) -> Array:
@@ -109,35 +93,29 @@ class Recipe(Policy):
         )
         return not ((after > FUNNEL) & (after > 2 * before)).any() or not self.raise_penalties()
 
-    def improve(self, previous: Iterate, trial: Iterate, request: Request) -> Iterate:
-        assert trial.multipliers is not None
-        if not self._may_use_newton:
-            return trial
-        run, active = self.run, active_conditions(trial.point, trial.multipliers)
-        changes = 0 if self._active is None else np.count_nonzero(active != self._active)
-        self._active, is_critical = active, run.is_critical(trial)
-        self._newton_wait -= 1
-        if self._short(trial, request).any() or active[run.program.row_count :].any():
-            return trial
-        is_unsettled = changes > max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
-        if run.program.is_convex if is_critical else self._newton_wait >= 0 or is_unsettled:
-            return trial
-        refined = Newton(run, trial, active, request.penalties).refine()
-        if refined is None or (is_critical and not run.is_critical(refined)):
-            self._pause_newton(2 * self._newton_pause)
-            return trial
-        before, middle, after = (self.merit(it.point, request) for it in (previous, trial, refined))
-        if middle - after < (before - middle) / 2:
-            self._pause_newton(self._newton_pause + 1)
-        return refined
+    def has_settled(self, previous: Point, current: Point) -> bool:
+        """Whether no penalty is too low, and the last step changed few active conditions."""
+        self._wait -= 1
+        return self._is_settled and self._wait < 0
 
-    def _pause_newton(self, next_pause: int) -> None:
-        self._newton_wait, self._newton_pause = self._newton_pause, min(next_pause, LONGEST_PAUSE)
+    def wait_longer(self) -> None:
+        self._pause *= 2
+        self._wait = self._pause
+
+    def prefers(self, point: Point, other: Point) -> bool:
+        """Whether a feasible point is no worse than another, once that pays for its violation."""
+        merit = other.merit(HEADROOM * self._penalties.values)
+        return point.objective <= merit + self.run.standings.resolution(point)
 
     def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
         point, penalties = current.point, self._penalties
         gain = self.merit(previous.point, request) - self.merit(point, request)
         is_short = self._short(current, request)
+        assert current.multipliers is not None
+        active = active_conditions(point, current.multipliers)
+        changes = 0 if self._active is None else np.count_nonzero(active != self._active)
+        is_steady = changes <= max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
+        self._active, self._is_settled = active, bool(is_steady and not is_short.any())
         if abs(gain) < WANDERING * point.objective_spread:
             # Where the objective is flat, nothing but a higher penalty stops the point drifting.
             is_short = self._violated(point, request)
@@ -148,8 +126,6 @@ class Recipe(Policy):
         self._needs_calibration, self._raises = False, 0
         self._gap = min(self._widest_gap, ROUGH_SHARE * abs(gain) / point.objective_spread)
         self._rebalance(previous.point, point)
-        if self._held is not None:
-            self._held |= self._inequalities_met(point)
 
         infeasibility = (point.excess / self._first_spreads).sum()
         self._progress.note_step(current, infeasibility)
@@ -158,9 +134,7 @@ class Recipe(Policy):
                 infeasibility, bool(penalties.are_high(point)[is_short].all())
             )
         elif self._edge == SHARPEST_EDGE:
-            self._progress.note_unhindered(gain / point.objective_spread)
-        if point.is_nearly_feasible(self.run.settings.feas_tol):
-            self._progress.note_feasible(current)
+            self._progress.note_unhindered(current, gain)
         self._edge = max(self._edge * EDGE_RATE, SHARPEST_EDGE)
         return self._progress.has_ended
 

@@ -1,0 +1,98 @@
+"""What follows the first descent. Each stage has one reason to run, and can only gain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dccp_ext.iteration.run import Run
+from dccp_ext.iteration.screening import is_crowded
+from dccp_ext.methods.default import DefaultMethod
+from dccp_ext.methods.lead import is_small
+from dccp_ext.newton.method import COLD, WARM
+from dccp_ext.search import saddles
+from dccp_ext.search.starts import Start
+from dccp_ext.verdict.standings import Iterate
+
+HIGH_PENALTY = 1e3
+"""Times the usual first penalties: steps then stay near a feasible point."""
+MOST_NUDGES = 3
+SHAKES, SHAKE = (0.25, 1.0, 0.25), 0.03
+"""The first penalties after each shake, and its size in scales."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    run: Run
+    method: DefaultMethod
+    start: Start
+    origin: Iterate
+    """The start's point, inside every domain."""
+
+
+def second_descent(attempt: Attempt) -> None:
+    """Convex steps led, and Newton steps from the same start may end in another valley.
+
+    1. Run them if that is cheap, or if the start is the user's own and nearly feasible.
+    2. Keep the barrier low in the second case, so that they stay near it.
+    """
+    method, point = attempt.method, attempt.origin.point
+    if method.newton_leads or attempt.start.multipliers is not None:
+        return
+    if attempt.start.is_chosen and (point.residuals <= SHAKE * point.condition_spreads).all():
+        if point.objective < _record(attempt.run) + 3 * SHAKE * point.objective_spread:
+            method.by_newton(attempt.origin, WARM)
+    elif is_small(point.program):
+        method.by_newton(attempt.origin, COLD)
+
+
+def _record(run: Run) -> float:
+    answer = run.standings.answer()
+    return float("inf") if answer is None else answer.point.objective
+
+
+def shake(attempt: Attempt) -> None:
+    """Very many rows jam before the point is in order.
+
+    1. Move the best point a little at random.
+    2. Descend from there under low penalties. Do both three times.
+    """
+    run = attempt.run
+    if attempt.start.multipliers is None and is_crowded(run.program):
+        for first_penalty in SHAKES:
+            if (critical := run.standings.critical) is not None:
+                beside = saddles.nudged(critical.point, run.random, SHAKE)
+                if beside.is_inside:
+                    attempt.method.by_convex_steps(Iterate(beside), first_penalty)
+
+
+def leave_saddles(attempt: Attempt) -> None:
+    """A critical point may be a saddle or a maximum.
+
+    1. Stop if the Hessian is definite along the active conditions.
+    2. Descend from a random point nearby, and repeat while that gains.
+    """
+    run, method = attempt.run, attempt.method
+    for _ in range(MOST_NUDGES):
+        critical = run.standings.critical
+        if critical is None or saddles.is_minimum(method.newton, critical):
+            return
+        beside = saddles.nudged(critical.point, run.random)
+        if not beside.is_inside:
+            return
+        end = method.descend(Iterate(beside, critical.multipliers)).point
+        if not (run.standings.is_feasible(end) and run.standings.is_better(end, critical.point)):
+            return
+
+
+def resume(attempt: Attempt) -> None:
+    """The steps passed a feasible point that is better than any critical one, or found no such.
+
+    1. Descend from that point, under high penalties or a low barrier.
+    """
+    standings, method = attempt.run.standings, attempt.method
+    if standings.best and standings.has_feasible_point() and not standings.answer():
+        method.by_newton(standings.best, WARM)
+    if standings.best and standings.has_feasible_point() and not standings.answer():
+        method.by_convex_steps(standings.best, HIGH_PENALTY)
+
+
+STAGES: tuple[Callable[[Attempt], None], ...] = (second_descent, shake, leave_saddles, resume)
