@@ -69,14 +69,16 @@ def prove(
         scip.setParams(WITHOUT_INTEGERS)
     run = _Run(translation, known)
     with without_chatter():
-        reason = run.follow(deadline, report)
-    if reason is not None:
-        return Proof(run.bracket[1], reason)
-    status = scip.getStatus()
-    bound = (
-        min(_unscaled(scip, scip.getDualbound(), scale), known) if status in REASONS else -math.inf
-    )
-    reason = INTERRUPTED if run.was_interrupted else REASONS.get(status, "SCIP found no bound")
+        has_ended = run.follow(deadline, report)
+    if not has_ended:
+        return Proof(run.bracket[1], INTERRUPTED if run.was_interrupted else OUT_OF_TIME)
+    bound, reason = -math.inf, "SCIP found no bound"
+    if run.failure is not None:
+        bound, reason = run.bracket[1], f"SCIP gave up ({run.failure})"
+    elif scip.getStatus() in REASONS:
+        bound = min(_unscaled(scip, scip.getDualbound(), scale), known)
+        reason = REASONS[scip.getStatus()]
+    reason = INTERRUPTED if run.was_interrupted else reason
     proof = Proof(bound, reason)
     if scip.getNSols():
         best = scip.getBestSol()
@@ -117,12 +119,12 @@ class _Run(pyscipopt.Eventhdlr):
     def __init__(self, translation: Translation, known: float) -> None:
         self._scale, self._is_exact = translation.objective_scale, not translation.writer.relaxed
         self._has_ended = threading.Event()
-        self._failure: str | None = None
+        self.failure: Exception | None = None
         self.bracket, self.was_interrupted = (known, -math.inf), False
         translation.writer.scip.includeEventhdlr(self, "bracket", "follows the gap")
 
-    def follow(self, deadline: float, report: Callable[[float, float], None]) -> str | None:
-        """Waits for the end, and returns why SCIP cannot be asked for its results, if it cannot."""
+    def follow(self, deadline: float, report: Callable[[float, float], None]) -> bool:
+        """Starts SCIP and waits. Returns whether it has ended."""
         reported = None
         threading.Thread(target=self._optimise, daemon=True).start()
         while time.time() < deadline + GRACE_SECONDS:
@@ -133,16 +135,16 @@ class _Run(pyscipopt.Eventhdlr):
                 if self.bracket != reported:
                     report(*(reported := self.bracket))
                 if has_ended:
-                    return self._failure
+                    return True
             except KeyboardInterrupt:
                 self.was_interrupted, deadline = True, min(deadline, time.time())
-        return INTERRUPTED if self.was_interrupted else OUT_OF_TIME
+        return False
 
     def _optimise(self) -> None:
         try:
             self.model.optimizeNogil()
         except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
-            self._failure = f"SCIP gave up ({error})"
+            self.failure = error
         self._has_ended.set()
 
     def eventinit(self) -> None:
