@@ -1,7 +1,6 @@
 """One run of SCIP's branch and bound on a translated program."""
 
 import math
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import pyscipopt
 
 from dccp_ext.arrays import Array
 from dccp_ext.certify.chatter import without_chatter
+from dccp_ext.certify.threads import in_background
 from dccp_ext.certify.translation import Translation
 from dccp_ext.iteration.run import INTERRUPTED
 
@@ -43,6 +43,7 @@ REASONS = {
     "gaplimit": "SCIP finished its search",
     "infeasible": "SCIP finished its search",
     "timelimit": OUT_OF_TIME,
+    "nodelimit": "SCIP stopped at a limit on nodes",
     "userinterrupt": INTERRUPTED,
 }
 """By SCIP's status. After any other, such as ``unbounded``, its bound means nothing."""
@@ -118,7 +119,6 @@ class _Run(pyscipopt.Eventhdlr):
 
     def __init__(self, translation: Translation, known: float) -> None:
         self._scale, self._is_exact = translation.objective_scale, not translation.writer.relaxed
-        self._has_ended = threading.Event()
         self.failure: Exception | None = None
         self.bracket, self.was_interrupted = (known, -math.inf), False
         translation.writer.scip.includeEventhdlr(self, "bracket", "follows the gap")
@@ -126,12 +126,12 @@ class _Run(pyscipopt.Eventhdlr):
     def follow(self, deadline: float, report: Callable[[float, float], None]) -> bool:
         """Starts SCIP and waits. Returns whether it has ended."""
         reported = None
-        threading.Thread(target=self._optimise, daemon=True).start()
+        end = in_background(self._optimise)
         while time.time() < deadline + GRACE_SECONDS:
             try:
                 if self.was_interrupted:
                     self.model.interruptSolve()
-                has_ended = self._has_ended.wait(REPORT_SECONDS)
+                has_ended = end.wait(REPORT_SECONDS)
                 if self.bracket != reported:
                     report(*(reported := self.bracket))
                 if has_ended:
@@ -145,7 +145,6 @@ class _Run(pyscipopt.Eventhdlr):
             self.model.optimizeNogil()
         except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
             self.failure = error
-        self._has_ended.set()
 
     def eventinit(self) -> None:
         self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.GAPUPDATED, self)

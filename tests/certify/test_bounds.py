@@ -256,6 +256,15 @@ def test_a_scip_that_ignores_its_limit_is_left_behind(instead_of_optimising, mon
     assert "ran out" in result.bound_reason
 
 
+def test_one_thread_serves_proof_after_proof(instead_of_optimising):
+    """SCIP crashes once some dozens of different threads have called it."""
+    threads = []
+    instead_of_optimising(lambda: threads.append(threading.current_thread()) or 1 / 0)
+    for _ in range(3):
+        dc.solve(nearest_outside_disc()[0], certify=True)
+    assert threads == [threads[0]] * 3
+
+
 def test_only_scips_own_lines_are_dropped(capfd):
     with chatter.without_chatter(), chatter.without_chatter():
         os.write(2, b"Cannot set feasibility tolerance to small value 1e-12 without GMP.\nmine\n")

@@ -44,8 +44,10 @@ def least(objective, constraints):
     program = compile_program(lower_problem(problem)).program
     with np.errstate(all="ignore"):
         translation = Translation(Point(program, np.ones(program.variable_count)))
-    bound = prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None).bound
-    return bound, list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
+    relaxed = list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
+    if relaxed:  # Its gap may never close, and a bound from any stage must be sound.
+        translation.writer.scip.setParam("limits/nodes", 20)
+    return prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None).bound, relaxed
 
 
 def check_at_present_values(scalar):
