@@ -15,8 +15,8 @@ import cvxpy as cp
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.certify.certificate import Certificate, has_value
-from dccp_ext.certify.proof import OUT_OF_TIME, Proof, prove
+from dccp_ext.certify.certificate import Certificate, gap_between, has_value
+from dccp_ext.certify.proof import GAP, OUT_OF_TIME, Proof, prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
 from dccp_ext.iteration.run import INTERRUPTED, Record, Settings
@@ -34,6 +34,7 @@ POLISH_SECONDS_AFTER_CTRL_C = 0.5
 STAY_NEAR = 1e4
 """Scales the polish's first penalties. Low ones could lead it away to a worse local optimum."""
 MOST_NAMED = 3
+REFUTED = "SCIP's arithmetic missed a point that is better than its bound"
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ class Bounding:
         proof, relaxed = self._prove(local, time.time() + seconds)
         was_interrupted = proof.reason == INTERRUPTED
         reason = f"{proof.reason}; relaxed: {relaxed}" if relaxed else proof.reason
-        certificate = Certificate(proof.bound, reason, was_interrupted)
         is_settled = (
             local.status == cp.OPTIMAL and proof.objective >= local.objective - local.resolution
         )
-        if proof.x is None or is_settled:
-            return certificate, None
-        return certificate, self._polish(proof.x, first, was_interrupted)
+        polished = None
+        if proof.x is not None and not is_settled:
+            polished = self._polish(proof.x, first, was_interrupted)
+        if polished is not None and _refutes(polished, proof.bound):
+            return Certificate(-math.inf, REFUTED, was_interrupted), polished
+        return Certificate(proof.bound, reason, was_interrupted), polished
 
     def _prove(self, local: Finding, deadline: float) -> tuple[Proof, str]:
         def check_time() -> None:
@@ -94,3 +97,9 @@ class Bounding:
             settings = replace(settings, deadline=deadline)
         start = replace(first, given=x, first_penalty=STAY_NEAR, multipliers=None)
         return Search(self.program, None, settings, start, self.observe).find()
+
+
+def _refutes(finding: Finding, bound: float) -> bool:
+    """SCIP stays 1e-9 away from poles, for instance, and our search does not."""
+    is_past = finding.objective < bound and gap_between(finding.objective, bound) > GAP
+    return finding.status.startswith("unbounded") or (finding.is_feasible and is_past)

@@ -55,6 +55,8 @@ class Sides:
 
     above: Formula
     below: Formula
+    is_below_exact: bool = False
+    """Whether ``below`` can take no other value."""
 
 
 def _compact(writer: Writer, arg: Quantity) -> Quantity:
@@ -149,9 +151,11 @@ def _huber_above(writer: Writer, node: Node) -> Quantity:
     return inner**2 + abs(node.arg - inner) * 2
 
 
-def _huber_below(writer: Writer, node: Node) -> Quantity:
-    inner = writer.variable(float(np.clip(node.arg.value, -1, 1)), lower=-1, upper=1)
-    return inner * writer.named(node.arg) * 2 - inner**2
+def _huber(writer: Writer, node: Node) -> Quantity:
+    arg = writer.named(node.arg)
+    inner = writer.variable(float(np.clip(arg.value, -1, 1)), lower=-1, upper=1)
+    writer.zero(abs(arg + 1) - abs(arg - 1) - inner * 2)
+    return inner * arg * 2 - inner**2
 
 
 def _max_above(writer: Writer, node: Node) -> Quantity:
@@ -190,7 +194,11 @@ def _log_sum_exp_above(writer: Writer, node: Node) -> Quantity:
 
 
 def _log_sum_exp_below(writer: Writer, node: Node) -> Quantity:
-    """By its conjugate, the entropy, so that nothing overflows."""
+    """With no positive exponent, as for `_tanh`; beyond two arguments, by its conjugate."""
+    if len(node.args) == 2:
+        first, second = map(writer.named, node.args)
+        distance = abs(first - second)
+        return (first + second + distance) * 0.5 + ((-distance).through(np.exp) + 1).log()
     mean, weights = _weighted(writer, node, are_whole=False)
     return mean - total(_neg_entropy(writer, each) for each in weights)
 
@@ -224,7 +232,7 @@ FORMULAS: dict[object, Formula | Sides] = {
     indefinite.Reciprocal: lambda writer, node: node.arg**-1,
     scalar.Square: lambda writer, node: _compact(writer, node.arg) ** 2,
     scalar.Abs: lambda writer, node: abs(node.arg),
-    scalar.Huber: Sides(_huber_above, _huber_below),
+    scalar.Huber: Sides(_huber_above, _huber, is_below_exact=True),
     scalar.Exp: lambda writer, node: node.arg.through(np.exp),
     scalar.NegLog: lambda writer, node: -node.arg.log(),
     scalar.Power: lambda writer, node: node.arg**node.kernel.exponent * node.kernel.sign,
@@ -238,7 +246,7 @@ FORMULAS: dict[object, Formula | Sides] = {
     vector.NegGeoMean: lambda writer, node: -_geo_mean(writer, node.args, node.kernel.weights),
     vector.LogSumExp: Sides(_log_sum_exp_above, _log_sum_exp_below),
     vector.SumLargest: Sides(_sum_largest_above, _largest_below),
-    vector.QuadOverLin: Sides(_quad_over_lin_above, _quad_over_lin),
+    vector.QuadOverLin: Sides(_quad_over_lin_above, _quad_over_lin, is_below_exact=True),
     Implicit: Sides(_implicit_above, _relaxed),
     elementwise.SIN: lambda writer, node: node.arg.through(np.sin),
     elementwise.COS: lambda writer, node: node.arg.through(np.cos),
@@ -263,7 +271,7 @@ def write_node(
     formula = FORMULAS.get(kind_of(kernel), _relaxed)
     if not isinstance(formula, Sides):
         return formula(writer, Node(kernel, args, value))
-    if push is not Push.BOTH:
+    if push is not Push.BOTH or formula.is_below_exact:
         side = formula.above if push is Push.DOWN else formula.below
         return side(writer, Node(kernel, args, value))
     node = Node(kernel, [arg if arg.is_linear else writer.named(arg) for arg in args], value)

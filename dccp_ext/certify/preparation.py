@@ -113,8 +113,9 @@ def pushes(program: Program, matrix: Sparse) -> Array:
 
 
 def _on_arguments(program: Program, batch: Batch, on_nodes: Array) -> Array:
-    own, trends = on_nodes[:, None], batch.args(program.facts.trends)
-    # An argument of known sign, if left free towards zero, could pass it and grow again.
-    may_turn = (batch.kernel.trends(batch.arity) == Trend.WITH_SIZE) & (own != Push.DOWN)
-    cases = [own == 0, may_turn, trends == Trend.RISING, trends == Trend.FALLING]
-    return np.select(cases, [own, np.int8(Push.BOTH), own, OPPOSITE[own]], np.int8(Push.BOTH))
+    own, always = on_nodes[:, None], batch.kernel.trends(batch.arity)
+    # A trend that rests on an argument's sign is safe only while that is held off from zero.
+    is_held_off = (always == Trend.WITH_SIZE) & (own == Push.DOWN)
+    trends = np.where(is_held_off, batch.args(program.facts.trends), always)
+    cases = [own == 0, trends == Trend.RISING, trends == Trend.FALLING]
+    return np.select(cases, [own, own, OPPOSITE[own]], np.int8(Push.BOTH))

@@ -35,6 +35,8 @@ PARAMETERS = {
 }
 WITHOUT_INTEGERS = {"separating/aggregation/freq": -1}
 """These cuts come from rounding."""
+BESIDE_POLES = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
+"""These would move a variable all the way to a pole, and then call the model infeasible."""
 NO_LIMIT = 1e20
 """SCIP takes no longer time limit."""
 OUT_OF_TIME = "the time ran out"
@@ -63,11 +65,13 @@ def prove(
 ) -> Proof:
     """``known`` is the objective at the translation's point, or infinite if that is infeasible."""
     scip, scale = translation.writer.scip, translation.objective_scale
-    if math.isfinite(known) and not _hand_over(translation, known):
+    if math.isfinite(known) and not (translation.is_in_range and _hand_over(translation, known)):
         return Proof(-math.inf, "the model's numbers are beyond the range of SCIP's arithmetic")
     scip.setParams(PARAMETERS | _limits(scale, deadline - time.time()))
     if not scip.getNIntVars() + scip.getNBinVars():
         scip.setParams(WITHOUT_INTEGERS)
+    if translation.has_poles:
+        scip.setParams(BESIDE_POLES)
     run = _Run(translation, known)
     with without_chatter():
         has_ended = run.follow(deadline, report)

@@ -30,6 +30,7 @@ class Translation:
     def __init__(self, point: Point, check_time: Callable[[], None] = lambda: None) -> None:
         self.writer, self._point, self._check_time = Writer(), point, check_time
         self._program = program = point.program
+        self.has_poles, self.is_in_range = program.has_poles, True
         self._coordinates = Coordinates.around(point)
         self._matrix, self._forms = with_forms_restored(
             program, self._coordinates.shifted(program.matrix)
@@ -67,6 +68,7 @@ class Translation:
                 continue
             push, value = Push(int(self._pushes[column])), float(self._point.columns[column])
             node = write_node(self.writer, batch.kernel, list(map(self._term, own)), value, push)
+            self.is_in_range &= not self.writer.scip.isInfinity(abs(value / (node.scale or 1)))
             if needs_names or (self._uses[column] > 1 and node.leaves > MOST_LEAVES_REPEATED):
                 node = self.writer.named(node, push)
             self._columns[column] = node

@@ -138,6 +138,22 @@ def test_an_unbounded_problem_has_no_finite_bound():
     assert result.bound == -np.inf
 
 
+@pytest.mark.parametrize("pole", [cp.log, lambda x: -cp.inv_pos(x)])
+def test_a_pole_far_from_the_local_answer_leaves_no_finite_bound(pole):
+    x = cp.Variable(bounds=[0, 10], value=9.0)
+    cost = cp.minimum(pole(x) + 3, cp.square(x - 9))
+    result = dc.solve(cp.Problem(cp.Minimize(cost)), "scp", polish=False, certify=True)
+    assert result.starts[0].value == pytest.approx(0, abs=1e-6)
+    assert result.bound == -np.inf
+
+
+def test_numbers_that_scip_takes_for_infinite_give_no_bound():
+    x = cp.Variable(bounds=[60, 100])
+    result = dc.solve(cp.Problem(cp.Maximize(cp.log(cp.exp(x) + 1))), certify=True)
+    assert (result.value, result.bound) == (pytest.approx(100), np.inf)
+    assert "beyond the range" in result.bound_reason
+
+
 def test_a_users_atom_is_named_and_the_local_answer_stands():
     x = cp.Variable(name="x", bounds=[0, 6])
     wave = dc.smooth(np.cos, lambda t: -np.sin(t), x, lipschitz=1)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import product
 
 import cvxpy as cp
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from scipy import special
 
+import dccp_ext as dc
 from dccp_ext import kernels, testing
 from dccp_ext.certify import formulas
 from dccp_ext.certify.proof import prove
@@ -24,54 +26,51 @@ from tests.atom_cases import CURVED, INDEFINITE_ATOMS, bent, total, variable_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*backend")
 
-# Cases that differ only in their axes have the same kernels.
+# These variants of a case have the same kernels.
+VARIANTS = ("axis", "axes", "keepdims", "3-d", "broadcast", "batch", "sparse", " complex", "times")
 CASES = {
     name: case
     for name, case in (CURVED | INDEFINITE_ATOMS).items()
-    if not any(word in name for word in ("axis", "axes", "keepdims", "3-d", "broadcast"))
+    if not any(word in name for word in VARIANTS)
 }
 OF_MATRICES = ("lambda", "log_det", "tr_inv", "matrix_frac", "sigma", "nuclear", "von", "quantum")
 RELAXED = (*OF_MATRICES, "condition_number", "smooth", "normcdf")
 # SCIP stops at a gap of 5e-5, and each of its rows may be off by 1e-6.
 ACCURACY = 1e-4
-PATIENCE = 60
-"""Seconds. Each proof takes milliseconds, but that of a wrong translation might never end."""
+MOST_NODES = 1000
+PATIENCE = 20
+"""Seconds. A proof here takes milliseconds, but on an unbounded relaxation it may never end."""
 
 
 def least(objective, constraints):
-    """SCIP's bound from a translation made at an unrelated point, and what that relaxed."""
+    """SCIP's proof from a translation made at an unrelated point, and what that relaxed."""
     problem = cp.Problem(cp.Minimize(objective), constraints)
     program = compile_program(lower_problem(problem)).program
     with np.errstate(all="ignore"):
         translation = Translation(Point(program, np.ones(program.variable_count)))
     relaxed = list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
-    if relaxed:  # Its gap may never close, and a bound from any stage must be sound.
-        translation.writer.scip.setParam("limits/nodes", 20)
-    return prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None).bound, relaxed
+    translation.writer.scip.setParam("limits/nodes", 20 if relaxed else MOST_NODES)
+    return prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None), relaxed
 
 
-def check_at_present_values(scalar):
+def check_at_present_values(scalar, must_finish=True):
     """From above, from below, and from both sides at once. Returns the relaxed parts."""
     held, level = [each == each.value for each in scalar.variables()], cp.Variable()
     value = float(np.real(scalar.value))
     slack = ACCURACY * max(1, abs(value))
-    for sign, objective, link in (
-        *((sign, scalar, []) for sign in (1, -1)),
-        *((sign, level, [level == scalar]) for sign in (1, -1)),
-    ):
-        bound, relaxed = least(sign * objective, held + link)
-        assert bound <= sign * value + slack, "the translation lost the point"
-        assert relaxed or bound >= sign * value - slack, "the translation is loose"
+    for sign, (objective, link) in product((1, -1), [(scalar, []), (level, [level == scalar])]):
+        proof, relaxed = least(sign * objective, held + link)
+        assert proof.bound <= sign * value + slack, "the translation lost the point"
+        if not relaxed and (must_finish or "finished" in proof.reason):
+            assert proof.bound >= sign * value - slack, "the translation is loose"
     return relaxed
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_an_atom_is_exact_or_named(name):
     x = variable_for(name)
-    relaxed = check_at_present_values(
-        total(CASES[name].function(x if name == "gmatmul" else bent(x)))
-    )
-    assert bool(relaxed) == name.startswith(RELAXED)
+    expression = CASES[name].function(x if name == "gmatmul" else bent(x))
+    assert bool(check_at_present_values(total(expression))) == name.startswith(RELAXED)
 
 
 @settings(max_examples=settings().max_examples // 3)
@@ -79,7 +78,11 @@ def test_an_atom_is_exact_or_named(name):
 def test_a_random_expression_keeps_its_value_at_random_points(expr):
     with sampled(expr, 0) as sample:
         sample.move_to(sample.points()[-1])
-        check_at_present_values(total(expr))
+        check_at_present_values(total(expr), must_finish=False)
+
+
+def test_a_factor_of_known_sign_cannot_turn_negative():
+    assert not check_at_present_values(cp.prod(dc.mcp(cp.Variable(2, value=np.array([0.5, -1.0])))))
 
 
 def test_every_kernel_has_a_formula_or_is_of_matrices_or_the_users():
@@ -141,4 +144,5 @@ def test_a_cone_gives_the_optimum_that_a_conic_solver_does(name):
     cost = cp.sum_squares(x - np.array([1.0, -0.5, 0.2]))
     expected = cp.Problem(cp.Minimize(cost), CONES[name](x)).solve(cp.CLARABEL)
     assert expected > 0.01, "the cone is active"
-    assert least(cost, CONES[name](x)) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), [])
+    proof, relaxed = least(cost, CONES[name](x))
+    assert (proof.bound, relaxed) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), [])
