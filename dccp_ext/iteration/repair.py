@@ -15,6 +15,8 @@ MARGIN = 0.05
 MARGIN_PRICE = 1e3
 MOST_REPAIRS = 12
 WEAK_PULL = 0.2
+DEPTH, SHRINK = 0.3, 0.1
+"""How many spreads inside the cones a deep point lies, and how much of a draw it keeps."""
 
 
 def _nearest(
@@ -72,6 +74,18 @@ def extreme_point(stepper: Stepper, point: Point) -> Point:
     convex = np.where(point.program.conditions.is_convex, ENFORCED, LEFT_OUT)
     proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
     moved = stepper.step(point, Request(convex, proximal, direction=direction))
+    return moved.point if isinstance(moved, Iterate) else point
+
+
+def deep_inside(stepper: Stepper, point: Point) -> Point:
+    """A point near the origin that is well inside the convex cones."""
+    program = point.program
+    conditions, small = program.conditions, Point(program, program.clipped(SHRINK * point.x))
+    is_cone = conditions.is_convex & (np.arange(conditions.count) >= program.row_count)
+    penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
+    penalties[is_cone] = MARGIN_PRICE / point.condition_spreads[is_cone]
+    margins = is_cone * DEPTH * point.condition_spreads
+    moved = _nearest(stepper, small, Request(penalties, margins=margins))
     return moved.point if isinstance(moved, Iterate) else point
 
 

@@ -20,7 +20,9 @@ class DefaultMethod:
         self.failure: SubproblemFailure | None = None
         program = run.program
         self.newton_leads = self.newton.is_available and not (
-            program.is_convex or is_small(program) or is_combinatorial(program)
+            program.is_convex
+            or (is_small(program) and not program.has_matrix_products)
+            or is_combinatorial(program)
         )
 
     def descend(self, start: Iterate, first_penalty: float = 1.0) -> Iterate:

@@ -5,8 +5,6 @@ cost some twenty each, but pass through obstacles and weigh choices, and so find
 where a model is combinatorial at heart.
 """
 
-import numpy as np
-
 from dccp_ext.iteration.screening import optional_rows
 from dccp_ext.kernels.base import Domain
 from dccp_ext.newton.sides import pressures_on
@@ -14,8 +12,8 @@ from dccp_ext.program.program import Program
 
 SMALL, SMALL_ENTRIES = 50, 5000
 """Up to so many variables and coefficients, any step takes milliseconds."""
-OBSTACLES, CROWDED = 0.5, 2.0
-"""Concave inequalities, and any nonconvex ones, for each variable."""
+CHOICES, CROWDED = 0.5, 2.0
+"""For each variable: obstacles, discrete values or concave kinks; and nonconvex inequalities."""
 
 
 def is_small(program: Program) -> bool:
@@ -23,28 +21,27 @@ def is_small(program: Program) -> bool:
 
 
 def is_combinatorial(program: Program) -> bool:
-    conditions, count = program.conditions, program.variable_count
-    rows = optional_rows(program)
-    return bool(
-        program.facts.is_concave[program.rows][rows].sum() >= OBSTACLES * count
-        or rows.size >= CROWDED * count
-        or (conditions.is_equality & ~conditions.is_convex)[: program.row_count][
-            program.only_variable[program.rows] >= 0
-        ].sum()
-        >= OBSTACLES * count
-        or _has_concave_choices(program)
-    )
+    """Whether choices are many, and outnumber the equations that couple the variables."""
+    conditions, count, rows = program.conditions, program.variable_count, optional_rows(program)
+    if rows.size >= CROWDED * count:
+        return True
+    is_curved = (conditions.is_equality & ~conditions.is_convex)[: program.row_count]
+    obstacles, discrete = int(program.facts.is_concave[program.rows][rows].sum()), 0
+    if is_curved.sum() >= CHOICES * count:
+        discrete = int((is_curved & (program.only_variable[program.rows] >= 0)).sum())
+    choices = max(obstacles, discrete, _concave_kinks(program))
+    return bool(choices >= max(CHOICES * count, is_curved.sum() - discrete))
 
 
-def _has_concave_choices(program: Program) -> bool:
-    """Whether a maximum is pushed up, or a root down to where its slope is infinite."""
-    _, is_raised = pressures_on(program)
+def _concave_kinks(program: Program) -> int:
+    """How many maxima are pushed up, or roots down to where their slope is infinite."""
+    if not (program.has_kinks or program.is_steep):
+        return 0
+    count, is_raised = 0, pressures_on(program)[1]
     for batch in program.batches:
         is_own = is_raised[batch.columns]
         if Domain.STEEP in batch.domain:
-            is_own = is_own & (batch.args(program.facts.lower) <= 0).any(axis=1)
-            if is_own.sum() >= OBSTACLES * program.variable_count:
-                return True
-        elif batch.kernel.kinked and np.sum(is_own) >= OBSTACLES * program.variable_count:
-            return True
-    return False
+            count += (is_own & (batch.args(program.facts.lower) <= 0).any(axis=1)).sum()
+        elif batch.kernel.kinked:
+            count += is_own.sum()
+    return int(count)

@@ -6,11 +6,14 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.newton.cones import soft_plus
+from dccp_ext.newton.linear_part import linear_variables
 from dccp_ext.newton.space import Scales, Space, State
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.verdict.criticality import Certificate, certify, objective_scale
 
+LINEAR_SHARE = 1e-4
+"""Of a shift. A matrix inequality is convex in these variables, so they need next to none."""
 PUSH = 1e-2
 """In spreads: how far inside its cone a slack starts, if nothing is known of its multiplier."""
 ABOVE_KINK = 0.1
@@ -28,6 +31,10 @@ class Bridge:
             np.append(program.box.upper[self._free], open_ends),
         )
         self._extras = form.sources.shape[1] - sum(program.matrix.shape)
+        self._shares = np.ones(form.size)
+        if program.has_matrix_products:
+            is_linear = linear_variables(program)[self._free]
+            self._shares[: is_linear.size][is_linear] = LINEAR_SHARE
         self._to_sources = form.sources.T
         # For the lower and the upper bounds: the unknowns that have one, and the slacks' places.
         place = np.full(program.conditions.count + 1, -1)
@@ -56,7 +63,9 @@ class Bridge:
                 own = each.of(outputs[form.coned])
                 own[:] = own.max(axis=1, keepdims=True)
         arguments = point.tangents.term_spreads[form.arguments]
-        return Scales(columns[form.unknowns], arguments, outputs, objective_scale(point))
+        return Scales(
+            columns[form.unknowns], arguments, outputs, objective_scale(point), self._shares
+        )
 
     def state(self, point: Point, known: Array | None, scales: Scales, mu: float) -> State | None:
         """A state near the point, whose slacks and duals multiply to ``mu``.

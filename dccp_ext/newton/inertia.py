@@ -19,9 +19,6 @@ TOLERATED = 1e-2
 class Regulariser:
     def __init__(self) -> None:
         self.shift, self.relief = 0.0, FIRST_RELIEF
-        self.forget()
-
-    def forget(self) -> None:
         self._last_shift, self._streak, self._was_cut = 0.0, 0, False
 
     def shifts(self) -> Iterator[float]:

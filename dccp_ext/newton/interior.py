@@ -13,12 +13,15 @@ BOUNDARY = 0.99
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
 SOLVED, FALL = 10.0, 0.2
 """Within this many barrier weights of the path, the weight falls by this factor or faster."""
-STEEPEST, CURVED = 1e-2, 1e-3
-"""The weight falls by no more than this at once, and only by `FALL` after a shift above that."""
+STEEPEST, CALM, CURVED = 1e-2, 3, 1e-6
+"""The weight falls by `FALL` alone until so many steps in a row had no larger shift than this."""
+CENTRED, CENTRED_SHIFTED = 0.3, 3e-3
+"""Beside a curved matrix inequality: the predicted gains, in barrier weights, that show a point to
+be near the central path, after a step with no shift and after one with."""
 CUT = 0.3
 """A step that the line search cut below this share shows that the next needs a shift."""
 JAMMED, JAM_STEPS = 1e-2, 6
-"""So many infeasible steps in a row that the cones hold below this share call for restoration."""
+"""So many infeasible steps in a row that stay below this share call for restoration."""
 HINDERED, BLOCKED, RISE, HIGHEST = 0.3, 0.1, 3.0, 1e3
 """Shares of a step that the cones allow. After a hindered step the barrier may not fall. After a
 blocked one from an infeasible point it rises, which moves the slacks away from the boundary."""
@@ -34,10 +37,11 @@ LARGEST_ESTIMATE = 1e3
 
 
 class Interior:
-    def __init__(self, problem: BarrierProblem, state: State) -> None:
+    def __init__(self, problem: BarrierProblem, is_careful: bool = False) -> None:
         self.problem, self.regulariser = problem, Regulariser()
-        problem.move_to(state)
-        self.filter = Filter(self.standing(state)[0])
+        self.filter = Filter(self.standing(problem.state)[0])
+        self._share = 1.0
+        self._gain, self._calm, self._is_careful = 0.0, CALM, is_careful
         self.is_motionless, self._allowed, self._jams = False, 1.0, 0
 
     def standing(self, state: State) -> tuple[float, float]:
@@ -51,7 +55,7 @@ class Interior:
         if not state.multipliers.size:
             return
         problem.fill(curvature=0.0)
-        if problem.factor(1.0, FIRST_RELIEF) and (
+        if problem.factor(1.0, FIRST_RELIEF, True) and (
             found := problem.direction(0 * problem.residuals)
         ):
             forces = abs(found.multipliers) * problem.scales.outputs[problem.form.equalities]
@@ -63,16 +67,24 @@ class Interior:
         before = problem.mu
         if self._allowed < BLOCKED and errors[1] > FEASIBLE and before < HIGHEST * unit:
             problem.mu *= RISE
-        elif self._allowed >= HINDERED:
+        elif self._allowed >= HINDERED and self._is_centred():
             product = problem.space.largest_product(problem.state.slacks, problem.state.duals)
             error = 0.0 if self.is_motionless else max(errors) * unit
             while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
                 problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
-            problem.mu = max(
-                problem.mu, before * (FALL if self.regulariser.shift > CURVED else STEEPEST)
-            )
+            problem.mu = max(problem.mu, before * (STEEPEST if self._calm >= CALM else FALL))
         if problem.mu != before:
             self.filter.clear()
+
+    def _is_centred(self) -> bool:
+        """Where the problem is not convex, small residuals can be far from the central path.
+
+        The last step's predicted gain tells.
+        """
+        is_shifted = self.regulariser.shift > CURVED
+        if self._is_careful:
+            return self._gain <= (CENTRED_SHIFTED if is_shifted else CENTRED) * self.problem.mu
+        return not is_shifted or self._gain <= self.problem.mu
 
     def step(self) -> bool:
         """One Newton step. Returns False, and stays put, if none is acceptable.
@@ -87,7 +99,7 @@ class Interior:
             return False
         boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
         self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
-        is_jammed = self._allowed < JAMMED and self.standing(state)[0] > FEASIBLE
+        is_jammed = min(self._allowed, self._share) < JAMMED and self.standing(state)[0] > FEASIBLE
         self._jams = self._jams + 1 if is_jammed else 0
         if self._jams >= JAM_STEPS:
             self._jams = 0
@@ -95,8 +107,10 @@ class Interior:
         if (found := self._search(direction, boundary)) is None:
             return False
         trial, direction, share = found
+        self._share = share
         length = abs(direction.unknowns / problem.scales.unknowns).max(initial=0)
         self.regulariser.note_step(float(length), share == 1, share < CUT * self._allowed)
+        self._calm = 0 if self.regulariser.shift > CURVED else self._calm + 1
         change = problem.dual_step(direction)
         duals = state.duals + space.longest_share(state.duals, change, boundary) * change
         for rows in problem.form.orthants:
@@ -120,7 +134,7 @@ class Interior:
                 forces = abs(direction.multipliers) * scales.outputs[problem.form.equalities]
                 left = regulariser.relief * forces.max() / scales.objective
                 residual = problem.violations(problem.residuals)[:count].max()
-                regulariser.note_solve(system.error, left / residual)
+                regulariser.note_solve(system.error, left / residual if self._share == 1 else 0.0)
             return direction
         return None
 
@@ -129,6 +143,7 @@ class Interior:
     ) -> tuple[State, Direction, float] | None:
         problem, state = self.problem, self.problem.state
         now, slope, share = self.standing(state), problem.slope(direction), self._allowed
+        self._gain = -slope * problem.scales.objective
         widest = max(FUNNEL, FUNNEL_GROWTH * problem.violations(problem.residuals).max(initial=0))
         # Below rounding, the filter can tell nothing.
         self.is_motionless = bool(

@@ -1,5 +1,7 @@
 """The interior method, from one point to a critical one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dccp_ext.conic.cones import Cone
@@ -13,6 +15,7 @@ from dccp_ext.newton.jacobian import TooLarge
 from dccp_ext.newton.problem import BarrierProblem
 from dccp_ext.newton.restoration import Restoration
 from dccp_ext.newton.space import Goal, Space, State
+from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.request import ENFORCED
 from dccp_ext.verdict.criticality import objective_size
@@ -62,14 +65,15 @@ class Newton:
         """The last iterate, which is critical if all went well.
 
         1. Move the start inside its bounds, give each inequality and cone a slack in its
-           interior, and put each kink that is only pressed down above its epigraph.
+           interior, and put each kink that is only pressed down above its epigraph. If a
+           nonconvex matrix inequality fails, first find a point inside it.
         2. Set the barrier's weight: lower if its problem is solved, higher if steps are blocked.
         3. Take a Newton step. If the line search accepts none, restore feasibility.
         4. Near the end, ask for the verdict. Stop at a critical point or when nothing improves.
         """
         self._current, self.shift = start, np.inf
         try:
-            if self.is_available and (interior := self._begin(start, barrier)) is not None:
+            if self.is_available and (interior := self._enter(start, barrier)) is not None:
                 if start.multipliers is None:
                     interior.estimate_multipliers()
                 self._iterate(interior, most_steps, MOST_RESTORATIONS * restores)
@@ -85,9 +89,25 @@ class Newton:
             if not self.is_available or (interior := self._begin(iterate, FINE**1.5)) is None:
                 return False
             interior.problem.fill()
-            return interior.problem.factor(margin, FIRST_RELIEF)
+            return interior.problem.factor(margin, FIRST_RELIEF, evenly=True)
         except (TooLarge, np.linalg.LinAlgError):
             return False
+
+    def _enter(self, start: Iterate, barrier: float) -> Interior | None:
+        """A cold start first gets inside its matrix inequalities, with no regard to the cost."""
+        interior = self._begin(start, barrier)
+        if (
+            interior is None
+            or start.multipliers is not None
+            or not self._run.program.has_matrix_products
+        ):
+            return interior
+        if interior.problem.space.is_inside(interior.problem.state.terms):
+            return interior
+        if (state := self._restorer().enter(interior.problem, self._record_restoration)) is None:
+            return None
+        self._current = Iterate(self._bridge.point(state.unknowns))
+        return self._begin(self._current, barrier)
 
     def _begin(self, start: Iterate, barrier: float) -> Interior | None:
         program = self._run.program
@@ -97,12 +117,25 @@ class Newton:
         mu = barrier * scales.objective
         if (state := bridge.state(start.point, start.multipliers, scales, mu)) is None:
             return None
+        if (
+            program.has_matrix_products
+            and start.multipliers is None
+            and space.is_inside(state.terms)
+        ):
+            outputs = state.terms[space.form.outputs][space.form.coned]
+            state = replace(state, slacks=outputs, duals=mu * space.inverse(outputs))
         goal = Goal(np.eye(1, scales.outputs.size)[0])
-        return Interior(BarrierProblem(space, goal, scales, mu, bridge.box), state)
+        return Interior(
+            BarrierProblem(space, goal, scales, mu, bridge.box, state), program.has_matrix_products
+        )
 
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
         horizon = FAR_AWAY * problem.scales.unknowns
+        if run.program.is_constant[run.program.objective] and self._ends_search(
+            self._current.point
+        ):
+            return
         size, errors = objective_size(self._current.point), problem.errors()
         lows, since_low, critical_steps = np.full(4, np.inf), 0, 0
         for count in range(1, most_steps + 1):
@@ -110,10 +143,14 @@ class Newton:
             interior.set_barrier(errors, SHARP * tol * size / 2 / problem.space.degree)
             if not interior.step():
                 restorations -= 1
-                if restorations < 0 or errors[1] < FEASIBLE or not self._restore(interior):
+                if restorations < 0 or errors[1] < FEASIBLE:
+                    return
+                if not self._restorer().reduce(interior, self._record_restoration):
                     return
             state, errors, self.shift = problem.state, problem.errors(), interior.regulariser.shift
             point = self._bridge.point(state.unknowns)
+            if run.program.is_constant[run.program.objective] and self._ends_search(point):
+                return
             residual = max(errors[0], float(state.slacks @ state.duals) / problem.scales.objective)
             if max(residual, errors[1]) < max(NEAR, tol):
                 certificate = self._bridge.certificate(point, state, problem.scales)
@@ -140,16 +177,27 @@ class Newton:
                     problem.rescale(scales)
                     interior.filter.clear()
 
-    def _restore(self, interior: Interior) -> bool:
-        run, program, form = self._run, self._run.program, interior.problem.form
+    def _ends_search(self, point: Point) -> bool:
+        """With no objective, any feasible point is critical with no multipliers."""
+        if point.violation > SHARP * self._run.settings.feas_tol:
+            return False
+        self._current = Iterate(point, np.zeros(point.terms.size), 0.0)
+        self._run.record(self._current, self._penalties, "newton")
+        return self._run.is_critical(self._current)
+
+    def _restorer(self) -> Restoration:
+        """Bounds, domains and convex cones stay hard."""
         if self._restoration is None:
+            assert self._space is not None
+            program, form = self._run.program, self._space.form
             is_soft = np.append(~program.conditions.is_domain, False)
+            is_soft[program.row_count : -1] &= ~program.conditions.is_convex[program.row_count :]
             is_soft[program.box.lower_row] = is_soft[program.box.upper_row] = False
             self._restoration = Restoration(form, is_soft[form.conditions])
+        return self._restoration
 
-        def record(state: State, work: float) -> None:
-            run.work += work
-            run.record(Iterate(self._bridge.point(state.unknowns)), self._penalties, "restoration")
-            run.check_limits()
-
-        return self._restoration.run(interior, self._bridge.box, record)
+    def _record_restoration(self, state: State, work: float) -> None:
+        run = self._run
+        run.work += work
+        run.record(Iterate(self._bridge.point(state.unknowns)), self._penalties, "restoration")
+        run.check_limits()

@@ -10,6 +10,7 @@ import numpy as np
 from dccp_ext.arrays import Array, joined
 from dccp_ext.kernels.bends import Bends
 from dccp_ext.kernels.indefinite import Reciprocal
+from dccp_ext.newton.inertia import LEAST_SHIFT
 from dccp_ext.newton.plan import CALL, ENTRY
 from dccp_ext.newton.space import Goal, Scales, Space, State
 from dccp_ext.newton.system import System
@@ -33,18 +34,30 @@ class Direction:
 
 class BarrierProblem:
     def __init__(
-        self, space: Space, goal: Goal, scales: Scales, mu: float, box: tuple[Array, Array]
+        self,
+        space: Space,
+        goal: Goal,
+        scales: Scales,
+        mu: float,
+        box: tuple[Array, Array],
+        state: State,
     ) -> None:
-        self.space, self.form, self.goal, self.mu, self._box = space, space.form, goal, mu, box
+        self.space, self.form, self.goal, self.mu, self.box = space, space.form, goal, mu, box
         self._denominators = [
             b.terms for b in self.form.batches if isinstance(b.kernel, Reciprocal)
         ]
         self.work = 0.0
+        self.state = state
         self.rescale(scales)
+        self.move_to(state)
 
     def rescale(self, scales: Scales) -> None:
         self.scales, self._is_system_scaled = scales, False
-        self._damping = DAMPING * self.space.identity / scales.outputs[self.form.coned]
+        sizes = scales.outputs[self.form.coned].copy()
+        for each in self.form.barriers:
+            mean = each.of(self.state.slacks) @ each.identity / each.degree
+            each.of(sizes)[:] = np.maximum(each.of(sizes), mean[:, None])
+        self._damping = DAMPING * self.space.identity / sizes
 
     def move_to(self, state: State) -> None:
         self.state, self._slopes = state, self.form.slopes(state.terms)
@@ -95,7 +108,9 @@ class BarrierProblem:
     def fill(self, curvature: float = 1.0) -> System:
         """The system at the present state, with this share of the Lagrangian's Hessian."""
         state, form, scales = self.state, self.form, self.scales
-        columns = form.node_weights(self._slopes, curvature * self._weights(state.duals))
+        # The damping is left out, as it would bend a convex row the wrong way.
+        weights = self._weights(state.duals + self.mu * self._damping)
+        columns = form.node_weights(self._slopes, curvature * weights)
         bends: list[Bends] = [
             b.kernel.bends(b.args(state.terms), b.args(scales.arguments)).times(columns[b.columns])
             for b in form.batches
@@ -109,11 +124,13 @@ class BarrierProblem:
         self.work += system.fill_work + STEP_CALLS * CALL
         return system
 
-    def factor(self, shift: float, relief: float) -> bool:
+    def factor(self, shift: float, relief: float, evenly: bool = False) -> bool:
         pull, scales = self.goal.pull, self.scales
         self.work += self._system.factor_work
         own = 0.0 if pull is None else pull * scales.unknowns**2 / scales.objective
-        return self._system.factor(own + shift, relief)
+        return self._system.factor(
+            own + (shift if evenly else np.maximum(shift * scales.shares, LEAST_SHIFT)), relief
+        )
 
     def direction(self, residuals: Array) -> Direction | None:
         """The step that would remove these residuals and reach the central path."""
@@ -135,7 +152,7 @@ class BarrierProblem:
 
     def trial(self, direction: Direction, share: float) -> State | None:
         """None outside the domain, or past a pole."""
-        state, (lower, upper) = self.state, self._box
+        state, (lower, upper) = self.state, self.box
         # The slacks keep the bounds, but for rounding.
         unknowns = np.minimum(np.maximum(state.unknowns + share * direction.unknowns, lower), upper)
         terms = self.form.terms_at(unknowns)

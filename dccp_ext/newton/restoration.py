@@ -1,6 +1,6 @@
 """Lowers the violation when no step is acceptable, by Newton steps on a relaxed form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from dccp_ext.arrays import Array, joined, with_columns
 from dccp_ext.conic.cones import Cone
 from dccp_ext.newton.cones import BARRIERS, soft_plus
 from dccp_ext.newton.form import SmoothForm
+from dccp_ext.newton.inertia import Regulariser
 from dccp_ext.newton.interior import Interior
 from dccp_ext.newton.problem import BarrierProblem
 from dccp_ext.newton.space import Goal, Scales, Space, State
@@ -21,6 +22,8 @@ LEAST_BARRIER, CONVERGED = 1e-11, 1e-8
 ENOUGH = 0.5
 """The share of the violation at which the objective takes over again."""
 MOST_STEPS = 40
+HIGH_BARRIER, WEAK_PULL, MOST_ENTERING_STEPS = 20.0, 1e-3, 150
+"""For `Restoration.enter`; the first is a duality gap, in spreads."""
 
 
 class Restoration:
@@ -44,55 +47,69 @@ class Restoration:
         self._relaxed = self._relief.indices[self._relief.indptr[:-1]]
         self._space = Space(_with_unknowns(form, self._relief))
 
-    def run(
-        self, outer: Interior, box: tuple[Array, Array], record: Callable[[State, float], None]
-    ) -> bool:
-        """Returns whether ``outer`` has moved to a point that its filter accepts.
-
-        1. Minimise the sum of the excesses, each in its row's spread, and a pull to the start.
-        2. Stop once the violation has halved and the outer filter admits the point.
-        """
-        problem, start = outer.problem, outer.problem.state
-        violation, cost = outer.standing(start)
+    def reduce(self, outer: Interior, record: Callable[[State, float], None]) -> bool:
+        """Move ``outer`` to a point with half the violation that its filter admits, if any."""
+        problem = outer.problem
+        violation, cost = outer.standing(problem.state)
         outer.filter.add(violation, cost)
-        inner = self._begin(problem, box)
-        relaxed, pull, first_mu = inner.problem, inner.problem.goal.pull, inner.problem.mu
-        assert pull is not None
-        for _ in range(MOST_STEPS):
-            errors = relaxed.errors()
-            if relaxed.mu <= LEAST_BARRIER and max(errors) < CONVERGED:
-                break
-            inner.set_barrier(errors, LEAST_BARRIER)
-            relaxed.goal = replace(relaxed.goal, pull=pull * relaxed.mu / first_mu)
-            if not inner.step():
-                break
-            unknowns = relaxed.state.unknowns[: problem.form.size]
-            slacks, terms = (
-                relaxed.state.slacks[: start.slacks.size],
-                problem.form.terms_at(unknowns),
-            )
-            assert terms is not None
-            duals = problem.mu * problem.space.inverse(slacks)
-            state = State(unknowns, terms, slacks, duals, 0 * start.multipliers)
-            record(state, relaxed.work)
-            relaxed.work, reached = 0.0, outer.standing(state)
+        mu = FIRST_BARRIER * float(problem.violations(problem.residuals).max())
+        for state in self._states(problem, self._begin(problem, mu, 1.0), MOST_STEPS, record):
+            reached = outer.standing(state)
             if reached[0] < ENOUGH * violation and outer.filter.admits(*reached):
                 problem.move_to(state)
-                outer.regulariser.forget()
+                outer.regulariser = Regulariser()
                 outer.estimate_multipliers()
                 return True
         return False
 
-    def _begin(self, outer: BarrierProblem, box: tuple[Array, Array]) -> Interior:
-        space, state, scales = self._space, outer.state, outer.scales
+    def enter(self, outer: BarrierProblem, record: Callable[[State, float], None]) -> State | None:
+        """A state strictly inside every cone, found along the central path from a high barrier.
+
+        At a low one, the excess is least where a factor of a matrix product vanishes, and there
+        the other factor has no effect. The barrier keeps that factor away from zero.
+        """
+        inner = self._begin(outer, HIGH_BARRIER / self._space.degree, WEAK_PULL, is_careful=True)
+        states = self._states(outer, inner, MOST_ENTERING_STEPS, record)
+        return next((each for each in states if outer.space.is_inside(each.terms)), None)
+
+    def _states(
+        self,
+        outer: BarrierProblem,
+        inner: Interior,
+        most_steps: int,
+        record: Callable[[State, float], None],
+    ) -> Iterator[State]:
+        """Minimise the excesses, each in its row's spread, and a fading pull to the start."""
+        relaxed, pull, first_mu = inner.problem, inner.problem.goal.pull, inner.problem.mu
+        assert pull is not None
+        for _ in range(most_steps):
+            errors = relaxed.errors()
+            if relaxed.mu <= LEAST_BARRIER and max(errors) < CONVERGED:
+                return
+            inner.set_barrier(errors, LEAST_BARRIER)
+            relaxed.goal = replace(relaxed.goal, pull=pull * relaxed.mu / first_mu)
+            if not inner.step():
+                return
+            unknowns = relaxed.state.unknowns[: outer.form.size]
+            slacks = relaxed.state.slacks[: outer.state.slacks.size]
+            terms, duals = outer.form.terms_at(unknowns), outer.mu * outer.space.inverse(slacks)
+            assert terms is not None
+            state = State(unknowns, terms, slacks, duals, 0 * outer.state.multipliers)
+            record(state, relaxed.work)
+            relaxed.work = 0.0
+            yield state
+
+    def _begin(
+        self, outer: BarrierProblem, mu: float, pull: float, is_careful: bool = False
+    ) -> Interior:
+        space, state, scales, box = self._space, outer.state, outer.scales, outer.box
         sizes = scales.outputs[self._relaxed]
-        mu = FIRST_BARRIER * float(outer.violations(outer.residuals).max())
         # What each row lacks; for a cone, enough to cover its whole residual.
         lack = np.append(0, -outer.residuals)
         for each in outer.form.barriers:
             if each.size > 1:
                 own = each.of(lack[outer.form.coned])
-                own[:] = np.linalg.norm(own, axis=1, keepdims=True)
+                own[:] = 2 * np.linalg.norm(own, axis=1, keepdims=True)
         lack = lack[self._relaxed] * self._relief.data[self._relief.indptr[:-1]]
         excesses = soft_plus(lack, mu * sizes) + mu * sizes
         unknowns, slacks = np.append(state.unknowns, excesses), np.append(state.slacks, excesses)
@@ -104,16 +121,20 @@ class Restoration:
             np.copyto(each.of(slacks), own, where=each.of(relieved)[:, :1])
         goal = Goal(
             np.append(np.zeros(scales.outputs.size), 1 / sizes),
-            np.append(mu / scales.unknowns**2, np.zeros(sizes.size)),
+            np.append(pull * mu / scales.unknowns**2, np.zeros(sizes.size)),
             unknowns,
         )
         wider = Scales(
-            np.append(scales.unknowns, sizes), scales.arguments, np.append(scales.outputs, sizes), 1
+            np.append(scales.unknowns, sizes),
+            scales.arguments,
+            np.append(scales.outputs, sizes),
+            1,
+            np.append(scales.shares, np.full(sizes.size, scales.shares.min())),
         )
         open_ends = np.full(sizes.size, np.inf)
         limits = np.append(box[0], -open_ends), np.append(box[1], open_ends)
         first = State(unknowns, terms, slacks, mu * space.inverse(slacks), 0 * state.multipliers)
-        return Interior(BarrierProblem(space, goal, wider, mu, limits), first)
+        return Interior(BarrierProblem(space, goal, wider, mu, limits, first), is_careful)
 
 
 def _with_unknowns(form: SmoothForm, relief: sp.csc_array) -> SmoothForm:

@@ -21,6 +21,8 @@ class Scales:
     outputs: Array
     """The same for all the entries of one cone."""
     objective: float
+    shares: Array
+    """How much of a shift of the Hessian each unknown takes."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,9 @@ class Goal:
 
 
 class Space:
-    def __init__(self, form: SmoothForm, system: System | None = None) -> None:
-        """``system`` is that of a form with the same pattern."""
-        self.form, self.jacobian, self._system = form, Jacobian(form), system
+    def __init__(self, form: SmoothForm) -> None:
+        self.form, self.jacobian = form, Jacobian(form)
+        self._system: System | None = None
 
     def system(self, bends: list[Bends]) -> System:
         self._system = self._system or System(self.form, self.jacobian, bends)
@@ -68,6 +70,11 @@ class Space:
 
     def inverse(self, points: Array) -> Array:
         return joined([each.inverse(each.of(points)).ravel() for each in self.form.barriers], float)
+
+    def is_inside(self, terms: Array) -> bool:
+        """Whether the outputs lie strictly inside their cones."""
+        outputs = terms[self.form.outputs][self.form.coned]
+        return all((each.least(each.of(outputs)) > 0).all() for each in self.form.barriers)
 
     def barrier(self, slacks: Array) -> float:
         return sum(each.value(each.of(slacks)) for each in self.form.barriers)

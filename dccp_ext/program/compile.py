@@ -168,9 +168,17 @@ def compile_program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
         *(units, integers, (lifted, objective + lifted_roots)),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
-        families=np.repeat(np.arange(len(tape.variables)), [own.size for own in tape.variables]),
+        families=_families(lowered, variables.size),
     )
     return Compiled(program, {key: objective + first for key, first in firsts.items()}, measured)
+
+
+def _families(lowered: LoweredProblem, count: int) -> Array:
+    firsts = np.cumsum([own.size for own in lowered.tape.variables], dtype=int).tolist()
+    for each in lowered.placements.values():
+        if each.imag is not None:
+            firsts.append(each.imag[each.imag >= 0].min(initial=count))
+    return np.searchsorted(np.unique(firsts), np.arange(count), side="right")
 
 
 def _grouped(cones: list[Requirement]) -> list[list[Requirement]]:

@@ -177,7 +177,7 @@ class Program:
     tilt: Array
     """The direction in which ties at kinks are broken. Each start sets its own."""
     families: Array
-    """For each variable, the number of the cvxpy variable that it is an entry of."""
+    """For each variable, the cvxpy variable, or its imaginary part, that it is an entry of."""
     first_sizes: Array | None = None
     """For each variable, the largest entry that the user's start gives to its family."""
 
@@ -244,6 +244,12 @@ class Program:
     @cached_property
     def is_convex(self) -> bool:
         return bool(self.facts.is_convex[self.objective] and self.conditions.is_convex.all())
+
+    @cached_property
+    def has_matrix_products(self) -> bool:
+        """Whether some matrix inequality is not convex."""
+        is_convex = self.conditions.is_convex
+        return any(c.cone is Cone.PSD and not is_convex[c.conditions].all() for c in self.cones)
 
     @cached_property
     def has_kinks(self) -> bool:

@@ -17,7 +17,7 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding, finding_of
 from dccp_ext.search.stages import STAGES, Attempt
-from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, restarts, tilt
+from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
 from dccp_ext.verdict.standings import Iterate, Verdict
 
 
@@ -99,6 +99,8 @@ class Search:
         """The start's point, moved inside every domain."""
         run, stepper = self._run, self._default.stepper
         x = drawn(run.program, start, run.random)
+        if start.draw is Draw.CENTRAL and self._default.newton_leads:
+            x = flat(run.program, start, x)
         program = run.program = run.program.for_start(
             tilt(run.program, start, x, run.random), first_sizes(run.program, start)
         )
@@ -113,6 +115,8 @@ class Search:
         if start.draw is Draw.VERTEX:
             point = repair.extreme_point(stepper, point)
         is_drawn, newton_leads = np.isnan(start.given).any(), self._default.newton_leads
+        if is_drawn and program.has_matrix_products:
+            point = repair.deep_inside(stepper, point)
         if start.draw is Draw.INSIDE or (is_drawn if newton_leads else program.denominators):
             point = repair.projected(stepper, point)
         return repair.inside_domain(stepper, point)

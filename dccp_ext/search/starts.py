@@ -15,6 +15,8 @@ WIDE_BOX = 30.0
 CENTRAL_SHARE = 0.3
 SHAKEN_SHARE = 0.3
 SAMPLES = 16
+FLAT_NOISE = 1e-3
+"""The share of its draw that a flat start keeps, to break symmetries."""
 
 
 class Draw(Enum):
@@ -134,6 +136,19 @@ def _one_draw(
     elif start.draw is Draw.CORNER:
         shares = random.beta(0.3, 0.3, count)
     return program.clipped(np.where(is_given, start.given, lower + shares * (upper - lower)))
+
+
+def flat(program: Program, start: Start, x: Array) -> Array:
+    """Entries with no start take the mean of their family's fixed ones, as users would guess.
+
+    A state then stays where it begins, and a voltage is that of the reference bus. A random draw
+    would be far from a network's equations, whose terms cancel.
+    """
+    is_fixed, families = program.box.lower == program.box.upper, program.families
+    counts = np.bincount(families, is_fixed)
+    means = (np.bincount(families, np.where(is_fixed, x, 0)) / counts)[families]
+    is_set = np.isnan(start.given) & np.isnan(start.sample_box[0]) & (counts > 0)[families]
+    return program.clipped(np.where(is_set, means + FLAT_NOISE * (x - means), x))
 
 
 def first_sizes(program: Program, start: Start) -> Array | None:
