@@ -79,7 +79,8 @@ class Newton:
                 self._iterate(interior, most_steps, MOST_RESTORATIONS * restores)
         except TooLarge:
             self.is_available = False
-        except np.linalg.LinAlgError:  # Rounding has put a matrix on its cone's boundary.
+        except (np.linalg.LinAlgError, FloatingPointError):
+            # Rounding has put a matrix on its cone's boundary, or the excesses have overflowed.
             pass
         return self._current
 

@@ -113,8 +113,8 @@ class Restoration:
         lack = lack[self._relaxed] * self._relief.data[self._relief.indptr[:-1]]
         excesses = soft_plus(lack, mu * sizes) + mu * sizes
         unknowns, slacks = np.append(state.unknowns, excesses), np.append(state.slacks, excesses)
-        terms = space.form.terms_at(unknowns)
-        assert terms is not None
+        if (terms := space.form.terms_at(unknowns)) is None:
+            raise FloatingPointError
         relieved = self._relief.sum(axis=1)[outer.form.coned] > 0
         for each in outer.form.barriers:
             own = each.of(terms[space.form.outputs][outer.form.coned])
