@@ -15,6 +15,7 @@ from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
 from dccp_ext.kernels import indefinite, scalar, vector
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.kernels.implicit import Implicit
+from dccp_ext.kernels.shared import Shared
 from dccp_ext.rules import elementwise
 
 OFF_ZERO = 2e-9
@@ -247,6 +248,7 @@ FORMULAS: dict[object, Formula | Sides] = {
     vector.LogSumExp: Sides(_log_sum_exp_above, _log_sum_exp_below),
     vector.SumLargest: Sides(_sum_largest_above, _largest_below),
     vector.QuadOverLin: Sides(_quad_over_lin_above, _quad_over_lin, is_below_exact=True),
+    Shared: lambda writer, node: node.arg,
     Implicit: Sides(_implicit_above, _relaxed),
     elementwise.SIN: lambda writer, node: node.arg.through(np.sin),
     elementwise.COS: lambda writer, node: node.arg.through(np.cos),

@@ -97,6 +97,7 @@ class Kernel(ABC):
     """A function of k numbers, evaluated on many rows at once. Equal kernels are batched."""
 
     convex: ClassVar[bool] = False
+    concave: ClassVar[bool] = False
     kinked: ClassVar[bool] = False
     lowest: ClassVar[float] = -np.inf
     highest: ClassVar[float] = np.inf

@@ -6,6 +6,7 @@ from dccp_ext.arrays import Array, entry_rows
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import ConvexKernel, Trend
+from dccp_ext.kernels.shared import Shared
 from dccp_ext.program.program import Batch, Program
 
 WIDELY_SHARED = 64
@@ -49,6 +50,8 @@ def widely_shared(program: Program) -> Array:
     """For each column, whether it is a node that many terms use and many variables enter."""
     users = np.bincount(program.matrix.indices, minlength=program.matrix.shape[1])
     is_shared, widths = np.zeros(users.size, dtype=bool), np.ones(users.size)
+    for batch in program.batches:
+        is_shared[batch.columns] = isinstance(batch.kernel, Shared)
     if users[program.variables.stop :].max(initial=0) <= WIDELY_SHARED:
         return is_shared
     widths[0] = 0
@@ -58,6 +61,6 @@ def widely_shared(program: Program) -> Array:
         np.add.at(of_terms, rows, widths[level.matrix.indices])
         for batch in level.batches:
             own = np.minimum(batch.args(of_terms).sum(axis=1), program.variable_count)
-            is_shared[batch.columns] = np.minimum(own, users[batch.columns]) > WIDELY_SHARED
+            is_shared[batch.columns] |= np.minimum(own, users[batch.columns]) > WIDELY_SHARED
             widths[batch.columns] = np.where(is_shared[batch.columns], 1, own)
     return is_shared

@@ -38,7 +38,24 @@ def box_of(
     return Box(*limits, *sources)
 
 
-def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Array]) -> TermFacts:
+def _limit_stand_ins(limits: Array, matrix: Sparse, variables: Array, terms: Array) -> None:
+    """A variable that stands for an affine sum has its limits, so that signs are not lost."""
+    rows = matrix[terms]
+    rising, falling = selected(rows, rows.data > 0), -selected(rows, rows.data < 0)
+    while True:
+        implied = (rising @ limits.T + falling @ limits[::-1].T).T
+        if not (implied < limits[:, 1 + variables]).any():
+            return
+        limits[:, 1 + variables] = np.fmin(implied, limits[:, 1 + variables])
+
+
+def analyse(
+    matrix: Sparse,
+    levels: list[Level],
+    box: Box,
+    sole: tuple[Array, Array],
+    lifted: tuple[Array, Array],
+) -> TermFacts:
     term_count, column_count = matrix.shape
     nodes = np.zeros(column_count - 1 - box.lower.size)
     # Each pair holds a fact about a column or term, then the same about its negative.
@@ -49,6 +66,8 @@ def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Ar
     term_limits, is_convex = np.empty((2, term_count)), np.empty((2, term_count), dtype=bool)
     is_affine = np.bincount(entry_rows(matrix), matrix.indices > box.lower.size, term_count) == 0
     trends = np.zeros(term_count, dtype=np.int8)
+    if (is_plain := is_affine[lifted[1]]).any():
+        _limit_stand_ins(limits, matrix, lifted[0][is_plain], lifted[1][is_plain])
     for level in levels:
         rising = selected(level.matrix, level.matrix.data > 0)
         falling = -selected(level.matrix, level.matrix.data < 0)
@@ -66,7 +85,7 @@ def analyse(matrix: Sparse, levels: list[Level], box: Box, sole: tuple[Array, Ar
                 (own == Trend.FALLING) & batch.args(is_convex[1])
             )
             flawed[0, batch.columns] = ~(batch.kernel.convex & keeps_convexity.all(axis=1))
-            flawed[1, batch.columns] = 1
+            flawed[1, batch.columns] = ~(batch.kernel.concave & batch.args(is_convex[1])[:, 0])
     return TermFacts(
         is_affine, is_convex[0], is_convex[1], -term_limits[1], term_limits[0], trends, *sole
     )

@@ -112,7 +112,9 @@ def compile_program(
     bounding = np.where(is_trusted, sole[0][rows], -1)
     constants = levels[-1].matrix[:, [0]].toarray()[1 : 1 + row_count, 0]
     box = box_of(variables.size, bounding, sole[1][rows], constants, is_equality[:row_count], role)
-    facts = analyse(matrix, levels, box, sole)
+    stand_ins = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))
+    lifted = stand_ins, objective + lifted_roots
+    facts = analyse(matrix, levels, box, sole, lifted)
 
     cones, first_condition = [], row_count
     for group in cone_groups:
@@ -163,10 +165,9 @@ def compile_program(
     else:
         units, measured = infer_units(matrix, batches, objective, box, is_bound), matrix
     units[integers] = np.maximum(units[integers], 1)
-    lifted = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))
     program = Program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
-        *(units, integers, (lifted, objective + lifted_roots)),
+        *(units, integers, lifted),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
         families=_families(lowered, variables.size),
     )

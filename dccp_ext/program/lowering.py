@@ -24,6 +24,7 @@ from dccp_ext.rules.products import dot
 from dccp_ext.rules.sizes import too_large
 from dccp_ext.rules.spectral import as_real, symmetric_part
 from dccp_ext.rules.table import CONSTRAINTS, Relation, refusal_of
+from dccp_ext.tape.sharing import keep_shared_sums
 from dccp_ext.tape.tape import MatrixProducts, Requirement, Role, Tape
 from dccp_ext.tape.values import Complex, Data, Signal, parts, side_by_side, stacked, together
 
@@ -62,6 +63,7 @@ def lower_problem(
         _require(lowering, [], duals)
         for tape.owner, constraint in enumerate(problem.constraints):
             _require(lowering, [constraint], duals)
+        keep_shared_sums(tape, objective.wires.item())
     except Refused as fault:
         where = wording.place(problem, tape.owner)
         raise DCError(wording.refused(fault.node, fault.refusal, where)) from None

@@ -21,9 +21,6 @@ from dccp_ext.tape.values import (
     together,
 )
 
-LONGEST_PLAIN_CUMSUM = 200
-BLOCK = 4
-
 
 def on_each_part(rule: Callable[..., Signal]) -> Callable[..., Value]:
     """Extend a real linear rule to complex arguments."""
@@ -106,34 +103,19 @@ def _diagonals(matrices: Array) -> Array:
 
 @on_each_part
 def cumsum(atom: Any, tape: Tape, arg: Real) -> Signal:
-    def run(lines: Signal) -> Signal:
-        # Tying variables to terms that are not affine would make a convex model nonconvex.
-        if lines.depth or lines.shape[-1] <= LONGEST_PLAIN_CUMSUM:
-            return scan(lines, Signal.__add__)
-        return _blockwise_cumsum(tape, lines, lines)
-
-    return in_lines(atom, tape.signal(arg), run)
+    return in_lines(atom, tape.signal(arg), _running_sums)
 
 
-def _blockwise_cumsum(tape: Tape, entries: Signal, originals: Signal) -> Signal:
-    """With a variable for each block's total, n sums have n log n terms and not n^2 / 2.
-
-    ``originals`` equals ``entries``, but in the user's variables, which alone have a start.
-    """
-    *lines, count = entries.shape
-    if count <= BLOCK:
-        return scan(entries, Signal.__add__)
-
-    def padded(signal: Signal, before: int, after: int) -> Signal:
-        return signal.map(lambda wires: np.pad(wires, [(0, 0)] * len(lines) + [(before, after)]))
-
-    def blocks(signal: Signal) -> Signal:
-        return padded(signal, 0, -count % BLOCK).reshape(*lines, -1, BLOCK)
-
-    totals = blocks(originals)[..., :-1, :].sum()
-    earlier = padded(_blockwise_cumsum(tape, tape.stand_in(totals), totals), 1, 0)
-    running = scan(blocks(entries), Signal.__add__) + earlier[..., None]
-    return running.reshape(*lines, -1)[..., :count]
+def _running_sums(entries: Signal) -> Signal:
+    """By pairs (Brent and Kung), so that few sums are both long and much used."""
+    count = entries.shape[-1]
+    if count < 2:
+        return entries
+    at_odd = _running_sums(entries[..., : count - 1 : 2] + entries[..., 1::2])
+    at_even = at_odd[..., : (count - 1) // 2] + entries[..., 2::2]
+    wires = entries.wires.copy()
+    wires[..., 1::2], wires[..., 2::2] = at_odd.wires, at_even.wires
+    return Signal(entries.tape, wires, entries.depth)
 
 
 def unchanged(atom: Any, tape: Tape, arg: Value) -> Value:

@@ -15,6 +15,7 @@ from dccp_ext.methods.papers.handover import Handover
 from dccp_ext.newton.method import COLD
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
+from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.search.finding import Finding, finding_of
 from dccp_ext.search.stages import STAGES, Attempt
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
@@ -104,11 +105,7 @@ class Search:
         program = run.program = run.program.for_start(
             tilt(run.program, start, x, run.random), first_sizes(run.program, start)
         )
-        point = Point(program, x)
-        for _ in program.levels if program.lifted[0].size else ():
-            x = point.x.copy()
-            x[program.lifted[0]] = point.terms[program.lifted[1]]
-            point = Point(program, x)
+        point = linked_point(program, x)
         run.consider(Iterate(point))
         if program.is_convex:
             return point

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.kernels.shared import Shared
 from dccp_ext.program.program import Program
 
 # A node's bound is substituted into its users, unless that would copy it many times over.
@@ -61,9 +62,8 @@ class Basis:
         for depth, level in enumerate(program.levels, start=1):
             for batch in level.batches:
                 copies = np.minimum(batch.args(lengths).sum(axis=1), users[batch.columns])
-                own_variable[batch.columns] = (copies > MOST_COPIES) | (
-                    depth % SUBSTITUTED_LEVELS == 0
-                )
+                is_cut = depth % SUBSTITUTED_LEVELS == 0 or isinstance(batch.kernel, Shared)
+                own_variable[batch.columns] = (copies > MOST_COPIES) | is_cut
         return Basis(
             matrix, node_count, own_variable, min(len(program.levels) - 1, SUBSTITUTED_LEVELS)
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext import machine
-from dccp_ext.arrays import Sparse, entries_of, entry_rows
+from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows
 
 # Measured peaks of whole solves, rounded down, so that a model that would fit is not refused.
 ENTRY_BYTES = 16
@@ -46,15 +46,18 @@ class Budget:
                 raise TooLarge(self.spent, self.allowed)
 
 
-def check_product(left: Sparse, right: Sparse) -> None:
-    """Sums of sums can have far more terms than were recorded, as in ``A @ X @ B``."""
-    terms = np.diff(right.indptr)[left.indices]
-    if TERM_BYTES * terms.sum(dtype=float) <= machine.SURELY_FREE:
-        return
+def product_lengths(left: Sparse, right: Sparse) -> Array:
+    """At most how many entries each row of ``left @ right`` has."""
+    terms = np.bincount(entry_rows(left), np.diff(right.indptr)[left.indices])
     reached = right.indices[entries_of(right, np.flatnonzero(np.bincount(left.indices)))[0]]
-    lengths = np.minimum(
-        np.bincount(entry_rows(left), terms), np.count_nonzero(np.bincount(reached))
-    )
+    return np.asarray(np.minimum(terms, np.count_nonzero(np.bincount(reached))))
+
+
+def check_product(left: Sparse, right: Sparse) -> None:
+    """Sums of sums can have several times the terms that were recorded."""
+    if TERM_BYTES * np.diff(right.indptr)[left.indices].sum(dtype=float) <= machine.SURELY_FREE:
+        return
+    lengths = product_lengths(left, right)
     try:
         Budget().spend(TERM_BYTES * int(lengths.sum()))
     except TooLarge as error:

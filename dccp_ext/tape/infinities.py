@@ -14,7 +14,7 @@ from dccp_ext.tape.values import ONE_WIRE
 
 def without_idle_arguments(tape: Tape) -> tuple[list[Nodes], Sparse]:
     """The tape's nodes and sums. A node that has nothing left to choose from becomes a sum."""
-    nodes, sums = tape.nodes, tape.sums().tocsr()
+    nodes, sums = tape.nodes, tape.sums()
     while not np.isfinite(sums.data).all():
         candidates = joined([each.args.ravel() for each in nodes if _fewest_arguments(each)])
         if not candidates.size or not (is_idle := _minus_infinite(sums))[candidates].any():

@@ -87,6 +87,9 @@ class Tape:
     _weighted_terms: list[tuple[Array, Array, Array | Callable[[], Array]]] = field(
         default_factory=list
     )
+    _detached: list[tuple[Array, Array]] = field(default_factory=list)
+    """Wires whose terms were handed to others, and those others."""
+    _attached: list[tuple[Array, Array]] = field(default_factory=list)
 
     def variable(self, shape: tuple[int, ...]) -> Signal:
         wires = self._new(shape, 1)
@@ -225,17 +228,56 @@ class Tape:
         """Whether the Parameters are still as the rules that looked at them found them."""
         return all(holds() for holds in self._assumptions)
 
+    def detach(self, wires: Array) -> Array:
+        """Hand the terms of some sums to new wires. Each old one must then be defined anew."""
+        self._detached.append((wires, self._new(wires.shape, 1)))
+        return self._detached[-1][1]
+
+    def attach(self, wires: Array, signal: Signal) -> None:
+        """Define detached wires as equal to a signal."""
+        self._attached.append((wires, signal.wires))
+
+    def reads(self) -> list[tuple[Array, int]]:
+        """The wires that nodes and requirements read, with the owners of those."""
+        reads = [(nodes.args, nodes.owner) for nodes in self.nodes]
+        for each in self.requirements:
+            reads.append((each.wires, each.owner))
+            if (found := each.products) is not None:
+                reads += [(wires, each.owner) for wires in (found.rest, found.left, found.right)]
+        return reads
+
     def sums(self) -> Sparse:
-        """Each wire as a sum of earlier ones, at the Parameters' present values."""
+        """Each wire as a sum of others, at the Parameters' present values."""
+        return self._sums(lambda weights, _: weights())
+
+    def generic_sums(self) -> Sparse:
+        """With unrelated numbers for the weights that Parameters set, so none vanish or agree."""
+        random = np.random.default_rng(0)
+        sums = self._sums(lambda _, count: random.uniform(1, 2, count))
+        sums.eliminate_zeros()
+        return sums
+
+    def _sums(self, live: Callable[[Callable[[], Array], int], Array]) -> Sparse:
         terms: list[tuple[Array, Array, Any]] = [*self._plain_terms, *self._weighted_terms]
         plain = np.repeat(
             [weight for _, _, weight in self._plain_terms],
             [targets.size for targets, _, _ in self._plain_terms],
         )
-        weighted = [each() if callable(each) else each for _, _, each in self._weighted_terms]
+        weighted = [
+            live(each, own.size) if callable(each) else each
+            for own, _, each in self._weighted_terms
+        ]
         targets, sources = (joined([term[side] for term in terms]) for side in (0, 1))
         weights = np.concatenate([plain, *weighted])
-        return sp.coo_array((weights, (targets, sources)), shape=(self.wire_count,) * 2)
+        for old, new in self._detached:
+            moved = np.arange(self.wire_count)
+            moved[old] = new
+            targets = moved[targets]
+        if self._attached:
+            targets = joined([targets, *(wires for wires, _ in self._attached)])
+            sources = joined([sources, *(wires for _, wires in self._attached)])
+            weights = np.pad(weights, (0, targets.size - weights.size), constant_values=1)
+        return sp.csr_array((weights, (targets, sources)), shape=(self.wire_count,) * 2)
 
     def _apply(self, kernel: Kernel, args: Signal) -> Signal:
         count = args.shape[-1]

@@ -9,6 +9,7 @@ from dccp_ext.program.compile import compile_program
 from dccp_ext.program.lowering import LoweredProblem, lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, Program
+from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.subproblem.request import ENFORCED, Request
@@ -145,6 +146,4 @@ def _point(
     for variable, value in zip(sample.variables, assignment, strict=True):
         if variable.id in lowered.placements:
             lowered.placements[variable.id].write(x, value)
-    for _ in program.levels if program.lifted[0].size else ():
-        x[program.lifted[0]] = Point(program, x.copy()).terms[program.lifted[1]]
-    return Point(program, x)
+    return linked_point(program, x)

@@ -46,11 +46,12 @@ def test_a_convolution_costs_the_product_of_the_two_lengths():
 
 
 def test_sums_of_sums_are_counted_before_they_are_multiplied_out(monkeypatch):
+    """The inner sums are too short to be kept whole."""
     monkeypatch.setattr(machine, "free_bytes", lambda: 1e8)
-    full = np.random.default_rng(0).standard_normal((60, 60))
-    x = variable(60, 60)
+    random, x = np.random.default_rng(0), variable(60, 8)
+    nested = random.standard_normal((60, 60)) @ (x @ random.standard_normal((8, 60)))
     with pytest.raises(dc.DCError, match=r"in constraint 1.*Z == X @ B"):
-        dc.solve(cp.Problem(cp.Minimize(0), [x >= 0, full @ x @ full <= 1]))
-    wide, y = np.random.default_rng(0).standard_normal((200, 200)), variable(200)
+        dc.solve(cp.Problem(cp.Minimize(0), [x >= 0, nested <= 1]))
+    wide, y = random.standard_normal((200, 200)), variable(200)
     dc.solve(cp.Problem(cp.Minimize(0), [wide @ (wide @ y) == wide @ wide.sum(axis=1)]))
     assert y.value == pytest.approx(np.ones(200), abs=1e-3)
