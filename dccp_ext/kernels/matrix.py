@@ -327,6 +327,27 @@ class SingularNorm(LipschitzKernel):
         rank = None if self.nuclear else 1
         return (left[:, :, :rank] @ right[:, :rank]).reshape(args.shape)
 
+    def bends(self, args: Array, spread: Array) -> Bends:
+        """As for the eigenvalues of ``[[0, A], [A', 0]]``: each singular value with both signs."""
+        matrices = args.reshape(len(args), self.rows, -1)
+        left, spectrum, right = np.linalg.svd(matrices, full_matrices=False)
+        weights = np.zeros(spectrum.shape)
+        weights[:, : None if self.nuclear else 1] = 1
+        inverse = (weights / spectrum)[:, None, None]
+        of_even = _divided(weights, spectrum, 0 * spectrum)[:, None]
+        of_odd = (weights[..., None] + weights[:, None]) / (spectrum[..., None] + spectrum[:, None])
+        left, right = left[:, None], right[:, None]
+
+        def along(steps: Array) -> Array:
+            step = _matrices(steps, self.rows)
+            on_left, on_right = left.mT @ step, step @ right.mT
+            core = on_left @ right.mT
+            turned = (of_even * (core + core.mT) + of_odd[:, None] * (core - core.mT)) / 2
+            change = left @ (turned @ right + inverse.mT * (on_left - core @ right))
+            return (change + ((on_right - left @ core) * inverse) @ right).reshape(steps.shape)
+
+        return DenseBends(along)
+
     def kept(self, site: Site) -> Form:
         # Either norm of the error is at most the sum of its entries' sizes.
         centre, radius = site.bounds.enclosure(site.terms)
