@@ -1,0 +1,86 @@
+"""The assembled derivatives on models that are large enough to take each way of assembly."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from dccp_ext.kernels.bends import SparseBends
+from dccp_ext.kernels.indefinite import Product
+from tests.newton.support import assert_derivatives_match, form_at_values
+
+
+def variable(random, *shape):
+    return cp.Variable(shape, value=random.uniform(0.5, 1.5, shape))
+
+
+def dense_residuals(random):
+    return cp.sum(cp.nlp.tanh(random.normal(size=(40, 60)) / 8 @ variable(random, 60)) ** 2), []
+
+
+def products_of_long_sums(random):
+    x, (first, second) = variable(random, 50), random.normal(size=(2, 30, 50))
+    return cp.sum(cp.exp(x)), [cp.multiply(first @ x, second @ x) == 1]
+
+
+def short_times_long(random):
+    x = variable(random, 50)
+    return 0, [cp.multiply(x, random.normal(size=(50, 50)) @ x) <= 1]
+
+
+def orthonormal_columns(random):
+    basis = variable(random, 30, 3)
+    return -cp.sum_squares(random.normal(size=(60, 30)) @ basis), [basis.T @ basis == np.eye(3)]
+
+
+def factors(random):
+    product = variable(random, 20, 3) @ variable(random, 3, 15)
+    return cp.sum_squares(product - random.normal(size=(20, 15))), []
+
+
+def long_norms(random):
+    x = variable(random, 200)
+    return cp.log_sum_exp(x**3) - cp.norm(x) - cp.geo_mean(x, approx=False), []
+
+
+def shared_sum(random):
+    x = variable(random, 100)
+    return 0, [x / cp.sum(cp.exp(x)) + cp.nlp.sin(x * cp.norm(x)) == 1]
+
+
+def fixed_entries_and_kinks(random):
+    x = variable(random, 12)
+    cost = cp.norm1(cp.multiply(x[1:], x[:-1]) - 1) * 2 + cp.exp(cp.max(x**2)) - cp.max(x**3)
+    return cost, [x[:3] == x.value[:3], cp.SOC(x[3] * x[4], cp.nlp.sin(x))]
+
+
+def matrix_functions(random):
+    root, top = variable(random, 4, 4), variable(random, 4, 2)
+    gram = root @ root.T + np.eye(4)
+    return cp.log_det(gram) + cp.matrix_frac(top, gram) - cp.lambda_max(gram), [gram >> top @ top.T]
+
+
+MODELS = [
+    *(dense_residuals, products_of_long_sums, short_times_long, orthonormal_columns, factors),
+    *(long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
+]
+
+
+def check(model):
+    random = np.random.default_rng(0)
+    cost, constraints = model(random)
+    form, unknowns = form_at_values(cp.Problem(cp.Minimize(cost), constraints))
+    assert_derivatives_match(form, unknowns, random)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_derivatives_match_differences(model):
+    check(model)
+
+
+def test_a_wrong_second_derivative_is_noticed(monkeypatch):
+    def doubled(self, args, spread):
+        return SparseBends(np.full((len(args), 1), 2.0), (np.array([0]), np.array([1])))
+
+    monkeypatch.setattr(Product, "bends", doubled)
+    with pytest.raises(AssertionError, match="Not equal"):
+        check(factors)
