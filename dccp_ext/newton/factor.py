@@ -58,14 +58,18 @@ class DenseFactor:
         if negatives in (0, len(matrix)):
             signed = -matrix.T if negatives else matrix.T
             self._factors, failed = lapack.dpotrf(signed, lower=True, clean=False, overwrite_a=True)
-            return None if failed else negatives
+            return None if self._is_useless(failed) else negatives
         self._factors, self._swaps, failed = lapack.dsytrf(
             matrix.T, lower=True, lwork=LAPACK_BLOCK * len(matrix), overwrite_a=True
         )
         # A 2 x 2 pivot has one eigenvalue of each sign.
         is_single = self._swaps > 0
         found = (self._factors.diagonal()[is_single] < 0).sum() + (~is_single).sum() // 2
-        return None if failed else int(found)
+        return None if self._is_useless(failed) else int(found)
+
+    def _is_useless(self, failed: int) -> bool:
+        """LAPACK may let a NaN through."""
+        return bool(failed) or not np.isfinite(self._factors.trace())
 
     def solve(self, right: Array) -> Array:
         if self._swaps is None:
