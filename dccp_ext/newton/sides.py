@@ -31,10 +31,8 @@ def pressures_on(program: Program) -> Array:
             own, trends = of_columns[:, batch.columns, None], batch.args(program.facts.trends)
             either = np.where(trends == Trend.FALLING, own[::-1], own.any(axis=0))
             hurts[:, batch.terms] = np.where(trends == Trend.RISING, own, either).reshape(2, -1)
-        of_entries = hurts[:, level.terms.start + entry_rows(level.matrix)]
-        of_entries = np.where(level.matrix.data > 0, of_entries, of_entries[::-1])
-        for side in (0, 1):
-            of_columns[side, level.matrix.indices[of_entries[side]]] = True
+        reached = (hurts[:, level.terms] @ level.by_sign > 0).reshape(2, 2, -1)
+        of_columns |= reached[0] | reached[1, ::-1]
     return of_columns
 
 

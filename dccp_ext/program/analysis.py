@@ -69,11 +69,9 @@ def analyse(
     if (is_plain := is_affine[lifted[1]]).any():
         _limit_stand_ins(limits, matrix, lifted[0][is_plain], lifted[1][is_plain])
     for level in levels:
-        rising = selected(level.matrix, level.matrix.data > 0)
-        falling = -selected(level.matrix, level.matrix.data < 0)
-        for side in (0, 1):
-            term_limits[side, level.terms] = rising @ limits[side] + falling @ limits[1 - side]
-            is_convex[side, level.terms] = rising @ flawed[side] + falling @ flawed[1 - side] == 0
+        for side, order in enumerate((slice(None), slice(None, None, -1))):
+            term_limits[side, level.terms] = level.by_sign @ limits[order].ravel()
+            is_convex[side, level.terms] = level.by_sign @ flawed[order].ravel() == 0
         for batch in level.batches:
             lower, upper = -batch.args(term_limits[1]), batch.args(term_limits[0])
             least, most = batch.kernel.interval(lower, upper)

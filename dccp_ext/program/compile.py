@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -23,6 +24,7 @@ from dccp_ext.program.simplify import (
     merge_equal_nodes,
     square_parallel_products,
 )
+from dccp_ext.program.stencil import Stencil, Terms, cut_stencil
 from dccp_ext.program.units import has_same_units, infer_units
 from dccp_ext.tape.tape import Requirement, Role
 from dccp_ext.tape.values import ONE_WIRE
@@ -35,6 +37,9 @@ class Compiled:
     """By `id` of each requirement, the first of its consecutive terms."""
     measured: Sparse
     """The terms from which the units were inferred."""
+    stencil: Stencil | None
+    passes: int
+    """How often the graph has been built and rewritten."""
 
     def terms_of(self, requirement: Requirement, of_terms: Array) -> Array:
         first = self.first_terms[id(requirement)]
@@ -91,26 +96,25 @@ def compile_program(
     is_inequality = np.zeros(roots.count, dtype=bool)
     is_inequality[1 : 1 + row_count] = ~is_equality[:row_count]
     owners = np.repeat(roots.owners, [wires.size for wires in roots.wires])
-    graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
-    check_time()
-    fold_constant_nodes(graph)
-    square_parallel_products(graph)
-    merge_equal_nodes(graph)
-    expand_squared_norms(graph)
-    check_time()
     spared = [firsts[id(r)] + np.arange(r.wires.size) for r in ordered if r.products is not None]
-    collect_quadratics(graph, joined(spared))
-    triangulate_norms(graph)
-    check_time()
-
     variables = joined(tape.variables)
-    matrix, levels = _in_levels(graph, variables)
+    rewrite = partial(_rewritten, variables, joined(spared), check_time)
+    stencil, passes = (None, 0) if earlier is None else (earlier.stencil, earlier.passes)
+    if stencil is None or (terms := stencil.filled(tape)) is None:
+        graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
+        terms = rewrite(graph)
+        # Ever more seldom, so that a model with no stencil spends next to nothing on the search.
+        if passes.bit_count() == 1:
+            stencil = cut_stencil(tape, joined(roots.wires), graph, rewrite, terms) or stencil
+        passes += 1
+
+    matrix, levels = terms
     objective = levels[-1].terms.start
     rows = slice(objective + 1, objective + 1 + row_count)
     sole = sole_variables(matrix, variables.size)
     is_trusted = enforce_user_bounds | (role[:row_count] != Role.USER)
     bounding = np.where(is_trusted, sole[0][rows], -1)
-    constants = levels[-1].matrix[:, [0]].toarray()[1 : 1 + row_count, 0]
+    constants = (levels[-1].matrix @ np.eye(1, matrix.shape[1])[0])[1 : 1 + row_count]
     box = box_of(variables.size, bounding, sole[1][rows], constants, is_equality[:row_count], role)
     stand_ins = np.searchsorted(variables, joined([wires for wires, _ in tape.lifts]))
     lifted = stand_ins, objective + lifted_roots
@@ -171,7 +175,25 @@ def compile_program(
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
         families=_families(lowered, variables.size),
     )
-    return Compiled(program, {key: objective + first for key, first in firsts.items()}, measured)
+    first_terms = {key: objective + first for key, first in firsts.items()}
+    return Compiled(program, first_terms, measured, stencil, passes)
+
+
+def _rewritten(
+    variables: Array, spared: Array, check_time: Callable[[], None], graph: Graph
+) -> Terms:
+    """The graph itself stays as it is."""
+    graph = replace(graph, nodes=list(graph.nodes))
+    check_time()
+    fold_constant_nodes(graph)
+    square_parallel_products(graph)
+    merge_equal_nodes(graph)
+    expand_squared_norms(graph)
+    check_time()
+    collect_quadratics(graph, spared)
+    triangulate_norms(graph)
+    check_time()
+    return _in_levels(graph, variables)
 
 
 def _families(lowered: LoweredProblem, count: int) -> Array:
@@ -190,7 +212,7 @@ def _grouped(cones: list[Requirement]) -> list[list[Requirement]]:
     return list(groups.values())
 
 
-def _in_levels(graph: Graph, variables: Array) -> tuple[Sparse, list[Level]]:
+def _in_levels(graph: Graph, variables: Array) -> Terms:
     """Renumber terms and wires so that each batch's arguments and outputs are consecutive."""
     wires = joined([np.array([ONE_WIRE]), variables, *(nodes.outputs for nodes in graph.nodes)])
     columns = np.zeros(graph.terms.shape[1], dtype=np.intp)

@@ -97,14 +97,10 @@ def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array
     """``may_be_vacuous`` marks the roots that are inequalities, whose limit may be infinite."""
     recorded, sums = without_idle_arguments(tape)
     wires = joined([roots, *(nodes.args.ravel() for nodes in recorded)])
-    is_sum = np.ones(tape.wire_count, dtype=bool)
-    is_sum[joined([*tape.variables, *(nodes.outputs for nodes in recorded)])] = False
-    is_sum[ONE_WIRE] = False
-    picks = one_per_row(wires, np.ones(wires.size), tape.wire_count)
     sizes = [nodes.args.size for nodes in recorded]
     owners = np.append(root_owners, np.repeat([nodes.owner for nodes in recorded], sizes))
     try:
-        terms = _multiplied_out(picks, sums, is_sum)
+        terms = multiplied_out(wires, sums, sum_wires(tape, recorded))
     except TooLarge as error:
         error.owner = int(owners[error.row])
         raise
@@ -118,6 +114,18 @@ def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array
     graph = Graph(terms, roots.size, nodes)
     graph.regroup()
     return graph
+
+
+def sum_wires(tape: Tape, recorded: list[Nodes]) -> Array:
+    is_sum = np.ones(tape.wire_count, dtype=bool)
+    is_sum[joined([*tape.variables, *(nodes.outputs for nodes in recorded)])] = False
+    is_sum[ONE_WIRE] = False
+    return is_sum
+
+
+def multiplied_out(wires: Array, sums: Sparse, is_sum: Array) -> Sparse:
+    """A row for each of these wires, over the wires that are no sums."""
+    return _multiplied_out(one_per_row(wires, np.ones(wires.size), is_sum.size), sums, is_sum)
 
 
 def _without_vacuous(terms: Sparse, owners: Array, inequalities: Array) -> Sparse:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_max, with_entries
 from dccp_ext.conic.cones import Cone
@@ -68,6 +69,13 @@ class Level:
     @cached_property
     def absolute(self) -> Sparse:
         return with_entries(self.matrix, abs(self.matrix.data))
+
+    @cached_property
+    def by_sign(self) -> Sparse:
+        """Its entries' sizes, with the negative ones in a second set of columns."""
+        matrix, (height, width) = self.matrix, self.matrix.shape
+        columns = matrix.indices + width * (matrix.data < 0)
+        return sp.csr_array((abs(matrix.data), columns, matrix.indptr), (height, 2 * width))
 
     @cached_property
     def fastest(self) -> Array | Sparse:

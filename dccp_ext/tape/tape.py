@@ -8,7 +8,7 @@ of an expression does not depend on the size of the model around it.
 import math
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -256,6 +256,22 @@ class Tape:
         sums = self._sums(lambda _, count: random.uniform(1, 2, count))
         sums.eliminate_zeros()
         return sums
+
+    def live_weights(self) -> Array:
+        """The weights that Parameters set, at their present values."""
+        return joined([each() for _, _, each in self._weighted_terms if callable(each)], float)
+
+    def sums_with_live_wires(self) -> tuple[Sparse, Array]:
+        """With a further wire for each term that `live_weights` weighs; and the wires weighed."""
+        terms: list[Any] = []
+        weighed, count = [], self.wire_count
+        for targets, sources, weights in self._weighted_terms:
+            if callable(weights):
+                weighed.append(sources)
+                sources, weights = count + np.arange(targets.size), np.ones(targets.size)
+                count += targets.size
+            terms.append((targets, sources, weights))
+        return replace(self, wire_count=count, _weighted_terms=terms).sums(), joined(weighed)
 
     def _sums(self, live: Callable[[Callable[[], Array], int], Array]) -> Sparse:
         terms: list[tuple[Array, Array, Any]] = [*self._plain_terms, *self._weighted_terms]
