@@ -39,17 +39,26 @@ RELAXED = (*OF_MATRICES, "condition_number", "smooth", "normcdf")
 ACCURACY = 1e-4
 MOST_NODES = 1000
 PATIENCE = 20
-"""Seconds. A proof here takes milliseconds, but on an unbounded relaxation it may never end."""
+"""Seconds, against a hang. A proof here takes milliseconds."""
 
 
-def least(objective, constraints):
-    """SCIP's proof from a translation made at an unrelated point, and what that relaxed."""
+def least(objective, constraints, expected):
+    """SCIP's proof from a translation made at an unrelated point, and what that relaxed.
+
+    SCIP may never leave the root of an unbounded relaxation, so a relaxed objective gets a floor
+    well below the expected value. That can only raise the bound.
+    """
     problem = cp.Problem(cp.Minimize(objective), constraints)
     program = compile_program(lower_problem(problem)).program
     with np.errstate(all="ignore"):
         translation = Translation(Point(program, np.ones(program.variable_count)))
     relaxed = list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
-    translation.writer.scip.setParam("limits/nodes", 20 if relaxed else MOST_NODES)
+    scip, floor = translation.writer.scip, expected - max(1, abs(expected))
+    scip.setParam("limits/nodes", 20 if relaxed else MOST_NODES)
+    if relaxed:
+        scip.addCons(
+            scip.getObjective() + scip.getObjoffset() >= floor / translation.objective_scale
+        )
     return prove(translation, math.inf, time.time() + PATIENCE, lambda *_: None), relaxed
 
 
@@ -59,7 +68,7 @@ def check_at_present_values(scalar, must_finish=True):
     value = float(np.real(scalar.value))
     slack = ACCURACY * max(1, abs(value))
     for sign, (objective, link) in product((1, -1), [(scalar, []), (level, [level == scalar])]):
-        proof, relaxed = least(sign * objective, held + link)
+        proof, relaxed = least(sign * objective, held + link, sign * value)
         assert proof.bound <= sign * value + slack, "the translation lost the point"
         if not relaxed and (must_finish or "finished" in proof.reason):
             assert proof.bound >= sign * value - slack, "the translation is loose"
@@ -144,5 +153,5 @@ def test_a_cone_gives_the_optimum_that_a_conic_solver_does(name):
     cost = cp.sum_squares(x - np.array([1.0, -0.5, 0.2]))
     expected = cp.Problem(cp.Minimize(cost), CONES[name](x)).solve(cp.CLARABEL)
     assert expected > 0.01, "the cone is active"
-    proof, relaxed = least(cost, CONES[name](x))
+    proof, relaxed = least(cost, CONES[name](x), expected)
     assert (proof.bound, relaxed) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), [])
