@@ -1,4 +1,4 @@
-"""One solve in a fresh process on one thread, so that its time and peak memory are its own."""
+"""One solve in a fresh process on one thread, so that its CPU time and peak memory are its own."""
 
 import importlib
 import math
@@ -19,8 +19,6 @@ import numpy as np
 SOLVED_VIOLATION = 1e-4
 """Loose enough for every solver's default tolerance."""
 
-Build = Callable[..., cp.Problem]
-
 
 @dataclass(frozen=True)
 class Measurement:
@@ -29,8 +27,10 @@ class Measurement:
     value: float = math.nan
     violation: float = math.inf
     megabytes: float = math.nan
-    solver_seconds: float = math.nan
+    solver_share: float = math.nan
     iterations: int = 0
+    sign: int = 1
+    """-1 if the objective is maximised."""
 
     @property
     def is_solved(self) -> bool:
@@ -43,24 +43,35 @@ def in_own_process(function: Callable[..., Any], *args: Any) -> Any:
         return pool.submit(function, *args).result()
 
 
-def measure(solver: str, build: Build, size: int, seed: int) -> Measurement:
-    """``solver`` is ``"dccp"``, ``"ipopt"`` or one of our methods."""
-    return in_own_process(_measure_here, solver, build, size, seed)
-
-
-def _measure_here(solver: str, build: Build, size: int, seed: int) -> Measurement:
-    warnings.simplefilter("ignore")
-    options: dict[str, Any] = {"method": solver}
-    if solver == "ipopt":
-        options = {"nlp": True, "solver": "IPOPT", "print_level": 0, "sb": "yes"}
+def options_for(solver: str, seconds: float | None = None) -> dict[str, Any]:
+    """``solver`` is ``"dccp"``, ``"ipopt"`` or one of our methods. It is imported here, untimed."""
     importlib.import_module({"dccp": "dccp", "ipopt": "cyipopt"}.get(solver, "dccp_ext"))
-    problem = build(size, seed, smooth=True) if solver == "ipopt" else build(size, seed)
-    began = time.perf_counter()
+    if solver == "ipopt":
+        limit = {"max_cpu_time": seconds} if seconds else {}
+        return {"nlp": True, "solver": "IPOPT", "print_level": 0, "sb": "yes", **limit}
+    return {"method": solver, **({"time_limit": seconds} if seconds else {})}
+
+
+def measure(
+    solver: str, build: Callable[[], cp.Problem], seconds: float | None = None
+) -> Measurement:
+    return in_own_process(_build_and_measure, solver, build, seconds)
+
+
+def _build_and_measure(
+    solver: str, build: Callable[[], cp.Problem], seconds: float | None
+) -> Measurement:
+    return measure_here(build(), options_for(solver, seconds))
+
+
+def measure_here(problem: cp.Problem, options: dict[str, Any]) -> Measurement:
+    warnings.simplefilter("ignore")
+    began = time.process_time()
     try:
         problem.solve(**options)
     except Exception as error:  # A peer's crash is a result to report.
         return Measurement(type(error).__name__)
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if any(variable.value is None for variable in problem.variables()):
         return Measurement(str(problem.status), seconds)
@@ -71,6 +82,16 @@ def _measure_here(solver: str, build: Build, size: int, seed: int) -> Measuremen
         float(problem.objective.value),
         max((float(np.max(each.violation())) for each in problem.constraints), default=0.0),
         peak / (2**20 if sys.platform == "darwin" else 2**10),
-        getattr(result, "solver_time", math.nan),
+        getattr(result, "solver_time", math.nan) / getattr(result, "total_time", math.nan),
         getattr(result, "iterations", 0),
+        1 if isinstance(problem.objective, cp.Minimize) else -1,
     )
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*titles: str) -> None:
+    print_row(*titles)
+    print("|---" * len(titles) + "|")

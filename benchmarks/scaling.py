@@ -2,12 +2,14 @@
 
 import argparse
 import math
+from collections.abc import Callable
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
 from benchmarks import speed_models as models
-from benchmarks.measure import Build, measure
+from benchmarks.measure import measure, print_header, print_row
 
 
 def outside_a_ball(n: int, seed: int) -> cp.Problem:
@@ -26,7 +28,7 @@ def elementwise_rows(n: int, seed: int) -> cp.Problem:
 
 
 # Each second size has about ten times the rows of the first.
-SIZES: list[tuple[Build, tuple[int, ...]]] = [
+SIZES: list[tuple[Callable[[int, int], cp.Problem], tuple[int, ...]]] = [
     (models.circles_loop, (41, 129)),
     (models.path_loop, (100, 1000)),
     (models.circles, (41, 129, 100, 316, 400)),
@@ -42,20 +44,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help="only these models")
     wanted = parser.parse_args().models
-    print("| model | status | value | iterations | time | in the solver | our time | memory |")
-    print("|---" * 8 + "|")
+    print_header("model", "status", "value", "iterations", "time", "in the solver", "memory")
     for build, sizes in SIZES:
         for size in sizes if not wanted or build.__name__ in wanted else ():
-            run = measure("dc", build, size, 0)
+            run = measure("dc", partial(build, size, 0))
             value = f"{run.value:.6g}"
             if build is models.circles:
                 value += f" ({size * math.pi * run.value**2:.2f}% covered)"
-            print(
-                f"| {build.__name__} {size} | {run.status} | {value} | {run.iterations} | "
-                f"{run.seconds:.3g} s | {run.solver_seconds / run.seconds:.0%} | "
-                f"{run.seconds - run.solver_seconds:.3g} s | {run.megabytes:.0f} MB |",
-                flush=True,
-            )
+            costs = (f"{run.seconds:.3g} s", f"{run.solver_share:.0%}", f"{run.megabytes:.0f} MB")
+            print_row(f"{build.__name__} {size}", run.status, value, run.iterations, *costs)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,10 @@
 
 import argparse
 import math
+from functools import partial
 from statistics import geometric_mean, median
 
-from benchmarks.measure import Measurement, measure
+from benchmarks.measure import Measurement, measure, print_header, print_row
 from benchmarks.speed_models import SUITE
 
 PEERS = ("dccp", "ipopt")
@@ -29,17 +30,19 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", default=PEERS, choices=PEERS)
     arguments = parser.parse_args()
     solvers = [arguments.method, *arguments.peers]
-    print("| model | " + " | ".join(f"{name} | value | memory" for name in solvers) + " |")
-    print("|---" * (1 + 3 * len(solvers)) + "|")
+    print_header("model", *(title for name in solvers for title in (name, "value", "memory")))
     ratios: dict[str, list[float]] = {peer: [] for peer in arguments.peers}
     for build, size in SUITE:
         if arguments.models and build.__name__ not in arguments.models:
             continue
         runs = {
-            solver: [measure(solver, build, size, seed) for seed in range(arguments.seeds)]
+            solver: [
+                measure(solver, partial(build, size, seed, smooth=solver == "ipopt"))
+                for seed in range(arguments.seeds)
+            ]
             for solver in solvers
         }
-        print(f"| {build.__name__} {size} | {' | '.join(map(_cell, runs.values()))} |", flush=True)
+        print_row(f"{build.__name__} {size}", *map(_cell, runs.values()))
         times = {
             solver: median([run.seconds for run in own if run.is_solved] or [math.nan])
             for solver, own in runs.items()
