@@ -1,49 +1,50 @@
-"""A bilinear NMPC loop, re-solved against built anew: ``python -m benchmarks.resolve``."""
+"""A predictive controller's re-solves beside Ipopt's: ``python -m benchmarks.resolve``."""
 
-import time
+import argparse
+from statistics import mean, median
 
 import cvxpy as cp
-import numpy as np
 
-import dccp_ext as dc
+from benchmarks.field.trajectories import car_controller
+from benchmarks.measure import (
+    Measurement,
+    in_own_process,
+    measure_here,
+    options_for,
+    print_header,
+    print_row,
+)
 
-STEPS, HORIZON = 50, 20
-DRIFT = np.array([[1.0, 0.1], [-0.1, 1.02]])
-COUPLING = np.array([[0.0, 0.05], [0.1, 0.0]])
-INPUT = np.array([0.0, 0.1])
-
-
-def controller(now: cp.Parameter | np.ndarray) -> tuple[cp.Problem, cp.Variable]:
-    states, inputs = cp.Variable((HORIZON + 1, 2)), cp.Variable(HORIZON)
-    constraints = [states[0] == now, cp.abs(inputs) <= 1]
-    for k in range(HORIZON):
-        pushed = inputs[k] * (COUPLING @ states[k] + INPUT)
-        constraints.append(states[k + 1] == DRIFT @ states[k] + pushed)
-    cost = cp.sum_squares(states) + 0.1 * cp.sum_squares(inputs)
-    return cp.Problem(cp.Minimize(cost), constraints), inputs
+HORIZON, STEPS = 50, 40
 
 
-def closed_loop(reuse: bool) -> tuple[float, float]:
-    """The seconds for each step, and the cost run up."""
-    state, cost, now = np.array([2.0, 0.0]), 0.0, cp.Parameter(2)
-    began = time.perf_counter()
-    problem, inputs = controller(now)
+def closed_loop(solver: str) -> list[Measurement]:
+    """Each solve starts from the last one's answer. A solve with no answer ends the drive."""
+    (problem, advance), options, runs = car_controller(HORIZON), options_for(solver), []
     for _ in range(STEPS):
-        now.value = state
-        if not reuse:
-            problem, inputs = controller(state)
-        if (status := dc.solve(problem).status) != cp.OPTIMAL:
-            raise RuntimeError(f"A step ended {status}.")
-        cost += state @ state + 0.1 * inputs.value[0] ** 2
-        state = DRIFT @ state + inputs.value[0] * (COUPLING @ state + INPUT)
-    return (time.perf_counter() - began) / STEPS, cost
+        runs.append(measure_here(problem, options))
+        if not runs[-1].is_solved:
+            break
+        advance()
+    return runs
 
 
 def main() -> None:
-    (anew, anew_cost), (reused, reused_cost) = closed_loop(False), closed_loop(True)
-    print(f"built anew: {anew * 1e3:.1f} ms a step, closed-loop cost {anew_cost:.4f}")
-    print(f"re-solved:  {reused * 1e3:.1f} ms a step, closed-loop cost {reused_cost:.4f}")
-    print(f"{anew / reused:.1f} times faster")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--method", default="dc")
+    print_header(
+        "solver", "optimal", "first solve", "median re-solve", "mean", "slowest", "mean value"
+    )
+    for solver in (parser.parse_args().method, "ipopt"):
+        runs = in_own_process(closed_loop, solver)
+        later = [run.seconds for run in runs[1:]] or [float("nan")]
+        times = (runs[0].seconds, median(later), mean(later), max(later))
+        print_row(
+            solver,
+            f"{sum(run.status == cp.OPTIMAL for run in runs)} of {STEPS}",
+            *(f"{1000 * seconds:.0f} ms" for seconds in times),
+            f"{mean(run.value for run in runs):.6g}",
+        )
 
 
 if __name__ == "__main__":
