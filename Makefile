@@ -37,4 +37,8 @@ notebooks: $(VENV)/.dev
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 bench: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.field
+	$(BIN)/python -m benchmarks.field --ten-times
+	$(BIN)/python -m benchmarks.resolve
+	$(BIN)/python -m benchmarks.control
 	$(BIN)/python -m benchmarks.speed
