@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, joined, row_range
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_range
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
 from dccp_ext.newton.cones import BARRIERS, Barrier
@@ -62,6 +62,25 @@ class SmoothForm:
     def orthants(self) -> list[slice]:
         """The rows of the scalar inequalities."""
         return [each.rows for each in self.barriers if each.size == 1]
+
+    @cached_property
+    def outline(self) -> list[object]:
+        """All that its linear system depends on, besides the Jacobian's pattern."""
+        batches = [(each.kernel, each.terms, each.columns) for each in self.batches]
+        levels = [each.terms for each in self.levels]
+        return [self.size, self.equalities, self.barriers, batches, levels]
+
+    @cached_property
+    def _coefficients(self) -> list[Array]:
+        parts = []
+        for matrix in (level.matrix for level in self.levels):
+            varying = matrix.indices > 0
+            parts += [each[varying] for each in (entry_rows(matrix), matrix.indices, matrix.data)]
+        return parts
+
+    def has_coefficients_of(self, other: "SmoothForm") -> bool:
+        """Whether two forms of one outline differ only in their constants."""
+        return all(map(np.array_equal, self._coefficients, other._coefficients))
 
     def terms_at(self, unknowns: Array) -> Array | None:
         """None outside the domain."""

@@ -72,6 +72,10 @@ class Jacobian:
         # SciPy may have copied the entries, and both matrices must see them change.
         self.outputs.data = self.transposed.data = self.data[first:]
 
+    def has_pattern_of(self, other: "Jacobian") -> bool:
+        pairs = (self.indptr, other.indptr), (self.indices, other.indices)
+        return all(np.array_equal(*pair) for pair in pairs)
+
     def refill(self, slopes: Array) -> None:
         for terms, entries, sums, lengths in self._levels:
             if sums is not None:

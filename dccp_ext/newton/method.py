@@ -8,12 +8,12 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.iteration.run import Run
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.newton.bridge import Bridge
-from dccp_ext.newton.form import smooth_form
 from dccp_ext.newton.inertia import FIRST_RELIEF
 from dccp_ext.newton.interior import FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
 from dccp_ext.newton.problem import BarrierProblem
 from dccp_ext.newton.restoration import Restoration
+from dccp_ext.newton.reuse import space_for
 from dccp_ext.newton.space import Goal, Space, State
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
@@ -112,7 +112,7 @@ class Newton:
 
     def _begin(self, start: Iterate, barrier: float) -> Interior | None:
         program = self._run.program
-        self._space = space = self._space or Space(smooth_form(program))
+        self._space = space = self._space or space_for(program)
         self._bridge = bridge = Bridge(program, space)
         scales = bridge.scales(start.point)
         mu = barrier * scales.objective

@@ -46,9 +46,18 @@ class Goal:
 
 
 class Space:
-    def __init__(self, form: SmoothForm) -> None:
-        self.form, self.jacobian = form, Jacobian(form)
+    def __init__(self, form: SmoothForm, earlier: "Space | None" = None) -> None:
+        """Takes over from ``earlier`` whatever would come out the same."""
+        self.form = form
+        self.jacobian: Jacobian
         self._system: System | None = None
+        if earlier is None or form.outline != earlier.form.outline:
+            self.jacobian = Jacobian(form)
+            return
+        is_same = form.has_coefficients_of(earlier.form)
+        self.jacobian = earlier.jacobian if is_same else Jacobian(form)
+        if is_same or self.jacobian.has_pattern_of(earlier.jacobian):
+            self._system = earlier._system
 
     def system(self, bends: list[Bends]) -> System:
         self._system = self._system or System(self.form, self.jacobian, bends)

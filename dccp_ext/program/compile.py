@@ -16,7 +16,15 @@ from dccp_ext.program.compression import triangulate_norms
 from dccp_ext.program.graph import Graph, graph_of
 from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
-from dccp_ext.program.program import Batch, Conditions, ConeBatch, Level, Program, TermFacts
+from dccp_ext.program.program import (
+    Batch,
+    Conditions,
+    ConeBatch,
+    Level,
+    Lineage,
+    Program,
+    TermFacts,
+)
 from dccp_ext.program.quadratics import collect_quadratics
 from dccp_ext.program.simplify import (
     expand_squared_norms,
@@ -174,6 +182,7 @@ def compile_program(
         *(units, integers, lifted),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
         families=_families(lowered, variables.size),
+        lineage=Lineage() if earlier is None else earlier.program.lineage,
     )
     first_terms = {key: objective + first for key, first in firsts.items()}
     return Compiled(program, first_terms, measured, stencil, passes)

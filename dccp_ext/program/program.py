@@ -5,7 +5,7 @@ are linear in the columns: the nodes' arguments, then the objective and what is 
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -165,6 +165,10 @@ class TermFacts:
     sole_weight: Array
 
 
+class Lineage:
+    """Common to the programs of one problem, whatever its Parameters: a key for what they share."""
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     variable_count: int
@@ -188,6 +192,7 @@ class Program:
     """For each variable, the cvxpy variable, or its imaginary part, that it is an entry of."""
     first_sizes: Array | None = None
     """For each variable, the largest entry that the user's start gives to its family."""
+    lineage: Lineage = field(default_factory=Lineage)
 
     def for_start(self, tilt: Array, first_sizes: Array | None) -> "Program":
         program = copy.copy(self)  # Unlike `replace`, this keeps what is cached.
