@@ -1,31 +1,18 @@
 """What follows the first descent. Each stage has one reason to run, and can only gain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from dccp_ext.iteration.run import Run
 from dccp_ext.iteration.screening import is_crowded
-from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.methods.lead import is_small
 from dccp_ext.newton.method import COLD, WARM
 from dccp_ext.search import saddles
-from dccp_ext.search.starts import Start
+from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
 from dccp_ext.verdict.standings import Iterate
 
-HIGH_PENALTY = 1e3
-"""Times the usual first penalties: steps then stay near a feasible point."""
-MOST_NUDGES = 3
+MOST_NUDGES = MOST_RESUMPTIONS = 3
 SHAKES, SHAKE = (0.25, 1.0, 0.25), 0.03
 """The first penalties after each shake, and its size in scales."""
-
-
-@dataclass(frozen=True)
-class Attempt:
-    run: Run
-    method: DefaultMethod
-    start: Start
-    origin: Iterate
-    """The start's point, inside every domain."""
 
 
 def second_descent(attempt: Attempt) -> None:
@@ -86,13 +73,19 @@ def leave_saddles(attempt: Attempt) -> None:
 def resume(attempt: Attempt) -> None:
     """The steps passed a feasible point that is better than any critical one, or found no such.
 
-    1. Descend from that point, under high penalties or a low barrier.
+    1. Descend from that point, under a low barrier, or failing that under high penalties.
+    2. Repeat if those steps in turn passed a better point.
     """
     standings, method = attempt.run.standings, attempt.method
-    if standings.best and standings.has_feasible_point() and not standings.answer():
-        method.by_newton(standings.best, WARM)
-    if standings.best and standings.has_feasible_point() and not standings.answer():
-        method.by_convex_steps(standings.best, HIGH_PENALTY)
+    for _ in range(MOST_RESUMPTIONS):
+        if (best := standings.best) is None or not standings.has_feasible_point():
+            return
+        if not standings.answer():
+            method.by_newton(best, WARM)
+        if not standings.answer():
+            method.by_convex_steps(standings.best or best, HIGH_PENALTY)
+        if not standings.is_better((standings.best or best).point, best.point):
+            return
 
 
 STAGES: tuple[Callable[[Attempt], None], ...] = (second_descent, shake, leave_saddles, resume)
