@@ -19,11 +19,10 @@ from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Set
 from dccp_ext.program.program import Program
 from dccp_ext.search.checkpoints import Checkpoints
 from dccp_ext.search.finding import Finding
+from dccp_ext.search.rounds import planned, rounds
 from dccp_ext.search.search import Method, Search
-from dccp_ext.search.starts import Start, exploring, refining
+from dccp_ext.search.starts import Start
 
-REFINING_SHARE = 0.25
-"""Of the starts, the part that waits for the others and perturbs their best point."""
 STATUS_ORDER = (
     *("unbounded", "unbounded_inaccurate", "optimal", "optimal_inaccurate", "user_limit"),
     *("infeasible", "infeasible_inaccurate", "solver_error"),
@@ -120,15 +119,22 @@ class Multistart:
 
     def run(self, first: Start) -> dict[int, Finding]:
         count = self._job.start_count
-        explorers = count - int(REFINING_SHARE * count)
+        first = replace(first, is_one_of_many=count > 1)
+        is_default = self._job.method is None and self._job.settings.polish
         try:
-            self._run_all({n: exploring(first, n) if n else first for n in range(explorers)})
-            best = self._findings[best_start(self._findings)]
-            self._run_all({n: refining(first, n, best.x) for n in range(explorers, count)})
+            for numbers in rounds(count):
+                self._run_all(
+                    planned(self._job.program, first, numbers, count, self._earlier(), is_default)
+                )
         except KeyboardInterrupt:
             unfinished = next(n for n in range(count + 1) if n not in self._findings)
             self._findings[unfinished] = Finding("user_limit", INTERRUPTED)
         return dict(sorted(self._findings.items()))
+
+    def _earlier(self) -> list[Finding]:
+        """The findings so far, the best first and the rest in their starts' order."""
+        order = [best_start(self._findings)] if self._findings else []
+        return [self._findings[n] for n in dict.fromkeys([*order, *sorted(self._findings)])]
 
     def _is_over(self) -> bool:
         is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0

@@ -1,6 +1,7 @@
 """One start from beginning to end: place it, descend, improve, restart if need be, and judge."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -16,8 +17,10 @@ from dccp_ext.newton.method import COLD
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.stand_ins import linked_point
+from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.finding import Finding, finding_of
-from dccp_ext.search.stages import STAGES, Attempt
+from dccp_ext.search.known_points import Arrival, Lookout
+from dccp_ext.search.stages import STAGES
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
 from dccp_ext.verdict.standings import Iterate, Verdict
 
@@ -43,7 +46,10 @@ class Search:
 
     def find(self) -> Finding:
         with np.errstate(all="ignore"):
-            self._default = DefaultMethod(self._run)
+            self._default = default = DefaultMethod(self._run)
+            if self._start.switches_lead and default.newton.is_available:
+                default.newton_leads = not default.newton_leads
+            self._run.observe = self._lookout = Lookout(self._run, self._start.known)
             try:
                 self._search()
             except Halt as halt:
@@ -72,12 +78,17 @@ class Search:
         self._origin, origin = point, Iterate(point, start.multipliers)
         run.consider(Iterate(point))
         if paper is None:
-            self._default.descend(origin, start.first_penalty)
+            with suppress(Arrival):
+                self._default.descend(origin, start.first_penalty)
         else:
             self._follow(paper, point)
         if run.settings.polish and not run.program.is_convex:
-            for stage in STAGES:
-                stage(Attempt(run, self._default, start, origin))
+            self._improve(Attempt(run, self._default, start, origin))
+
+    def _improve(self, attempt: Attempt) -> None:
+        for stage in STAGES:
+            with suppress(Arrival):
+                stage(attempt)
 
     def _follow(self, paper: Method, point: Point) -> None:
         """A paper's steps, and with ``polish`` the default method from where they end."""

@@ -9,6 +9,7 @@ from dccp_ext.arrays import Array, group_max
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
+from dccp_ext.search.known_points import KnownPoint
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""
@@ -51,6 +52,13 @@ class Start:
     """Scales the default method's first penalties."""
     multipliers: Array | None = None
     """From the solve that ended at the given point."""
+    number: int = 0
+    is_one_of_many: bool = False
+    """The user has then asked for the best point rather than a quick one."""
+    switches_lead: bool = False
+    """Whether the kind of step that would not lead by the program's structure does so here."""
+    known: tuple[KnownPoint, ...] = ()
+    """Where earlier starts ended."""
 
     @property
     def is_chosen(self) -> bool:
@@ -86,7 +94,12 @@ def restarts(first: Start) -> list[Start]:
 
 
 def _numbered(start: Start, number: int) -> Start:
-    return replace(start, seed=np.random.SeedSequence(start.seed.entropy, spawn_key=(number,)))
+    seed = np.random.SeedSequence(start.seed.entropy, spawn_key=(number,))
+    return replace(start, seed=seed, number=number)
+
+
+def repeated(first: Start, number: int) -> Start:
+    return _numbered(first, number)
 
 
 def exploring(first: Start, number: int) -> Start:
