@@ -1,0 +1,1 @@
+"""Moves that leave a poor critical point, one kind to a file."""
