@@ -20,7 +20,7 @@ from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.finding import Finding, finding_of
 from dccp_ext.search.known_points import Arrival, Lookout
-from dccp_ext.search.stages import STAGES
+from dccp_ext.search.stages import MOVES, STAGES
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
 from dccp_ext.verdict.standings import Iterate, Verdict
 
@@ -89,6 +89,10 @@ class Search:
         for stage in STAGES:
             with suppress(Arrival):
                 stage(attempt)
+        if self._paper is None and attempt.start.multipliers is None:
+            for move in MOVES:
+                if not self._lookout.has_arrived():
+                    move(attempt)
 
     def _follow(self, paper: Method, point: Point) -> None:
         """A paper's steps, and with ``polish`` the default method from where they end."""

@@ -1,0 +1,58 @@
+"""Descents from the points that a move proposes, on a budget of work."""
+
+import copy
+from contextlib import suppress
+from dataclasses import replace
+
+from dccp_ext.iteration import repair
+from dccp_ext.iteration.run import STOPPED_BY_CALLBACK, Halt
+from dccp_ext.newton.method import WARM
+from dccp_ext.program.point import Point
+from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
+from dccp_ext.search.known_points import Arrival
+from dccp_ext.verdict.standings import Iterate
+
+MOST_STEPS = 150
+"""A descent that takes more has met trouble, and its move ends."""
+
+
+class Trials:
+    def __init__(self, attempt: Attempt, work: float) -> None:
+        """A trial that has begun is finished, so the last one may overdraw ``work``."""
+        self._run, self._method = attempt.run, attempt.method
+        self._limit = self._run.work + work
+
+    @property
+    def work_left(self) -> float:
+        return self._limit - self._run.work
+
+    def gains_from(self, point: Point) -> bool:
+        """Descend from a point. Unless that improves the verdict, forget that it happened."""
+        run, failure = self._run, self._method.failure
+        standings, settings, before = run.standings, run.settings, copy.copy(run.standings)
+        max_iter = min(settings.max_iter, len(run.history) + MOST_STEPS)
+        run.settings = replace(settings, max_iter=max_iter)
+        try:
+            with suppress(Arrival):
+                self._descend(point)
+        except Halt as halt:
+            if halt.status.startswith("unbounded") or halt.reason == STOPPED_BY_CALLBACK:
+                raise
+            self._limit = run.work
+        finally:
+            run.settings = settings
+        old, new = before.answer(), standings.answer()
+        if new is not None and (old is None or standings.is_better(new.point, old.point)):
+            return True
+        if before.has_feasible_point():
+            vars(standings).update(vars(before))
+            self._method.failure = failure
+        return False
+
+    def _descend(self, proposed: Point) -> None:
+        """Under a low barrier or high penalties, lest the steps lead back to the old point."""
+        run, method = self._run, self._method
+        if (point := repair.inside_domain(method.stepper, proposed)) is None:
+            return
+        if not (method.newton_leads and run.is_critical(method.by_newton(Iterate(point), WARM))):
+            method.by_convex_steps(Iterate(point), HIGH_PENALTY)
