@@ -8,6 +8,7 @@ from dccp_ext.methods.lead import is_small
 from dccp_ext.newton.method import COLD, WARM
 from dccp_ext.search import saddles
 from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
+from dccp_ext.search.moves.complements import switch_complements
 from dccp_ext.search.moves.flips import flip_choices
 from dccp_ext.search.moves.idle_pieces import relocate_idle_pieces
 from dccp_ext.verdict.standings import Iterate
@@ -94,5 +95,6 @@ STAGES: tuple[Callable[[Attempt], None], ...] = (second_descent, shake, leave_sa
 MOVES: tuple[Callable[[Attempt], None], ...] = (
     relocate_idle_pieces,
     flip_choices,
+    switch_complements,
 )
 """These look beyond the start's valley, so neither a paper's method nor a re-solve makes them."""
