@@ -11,6 +11,7 @@ from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
 from dccp_ext.search.moves.complements import switch_complements
 from dccp_ext.search.moves.flips import flip_choices
 from dccp_ext.search.moves.idle_pieces import relocate_idle_pieces
+from dccp_ext.search.moves.level_weights import level_the_weights
 from dccp_ext.verdict.standings import Iterate
 
 MOST_NUDGES = MOST_RESUMPTIONS = 3
@@ -93,6 +94,7 @@ def resume(attempt: Attempt) -> None:
 
 STAGES: tuple[Callable[[Attempt], None], ...] = (second_descent, shake, leave_saddles, resume)
 MOVES: tuple[Callable[[Attempt], None], ...] = (
+    level_the_weights,
     relocate_idle_pieces,
     flip_choices,
     switch_complements,
