@@ -9,6 +9,7 @@ from dccp_ext.newton.method import COLD, WARM
 from dccp_ext.search import saddles
 from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
 from dccp_ext.search.moves.complements import switch_complements
+from dccp_ext.search.moves.envelopes import start_from_envelopes
 from dccp_ext.search.moves.flips import flip_choices
 from dccp_ext.search.moves.idle_pieces import relocate_idle_pieces
 from dccp_ext.search.moves.level_weights import level_the_weights
@@ -98,5 +99,6 @@ MOVES: tuple[Callable[[Attempt], None], ...] = (
     relocate_idle_pieces,
     flip_choices,
     switch_complements,
+    start_from_envelopes,
 )
 """These look beyond the start's valley, so neither a paper's method nor a re-solve makes them."""
