@@ -8,6 +8,7 @@ from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.newton.form import finite
 from dccp_ext.newton.jacobian import MOST_PRODUCTS, Jacobian, TooLarge, merged
+from dccp_ext.newton.panels import Panel, find_panels
 
 LONG = 20
 """A longer gradient becomes a row of the system, as its outer product would be large."""
@@ -61,7 +62,8 @@ class Hessian:
     """Its upper triangle as a list of entries, in which repeats add up.
 
     Each bend weighs the outer product of two gradients. A long gradient g with weight h is not
-    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``.
+    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``,
+    unless so many share their unknowns that they fill a dense `Panel`.
     """
 
     def __init__(
@@ -84,17 +86,20 @@ class Hessian:
         self._long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long)
         if counts[short].sum() > MOST_PRODUCTS:
             raise TooLarge
+        long = first[self._long]
+        self._panels = find_panels(self._indptr[long], lengths[long], self._indices)
+        self._all_long = self._long
+        self._long = np.delete(self._long, joined([each.members for each in self._panels]))
         self.further_count = self._long.size
         self._long_lengths = lengths[first[self._long]]
         self._long_entries, which = spans(self._indptr[first[self._long]], self._long_lengths)
         further = first_row + np.arange(self.further_count)
         rows, columns = self._multiply_out(short, first[short], second[short], lengths)
         long_rows = self._indices[self._long_entries]
-        self.rows = joined([rows, long_rows, further, *(each.rows for each in self._cliques)])
-        self.columns = joined(
-            [columns, further[which], further, *(c.columns for c in self._cliques)]
-        )
-        self.work = sum(each.work for each in self._cliques)
+        blocks: list[_Cliques | Panel] = [*self._cliques, *self._panels]
+        self.rows = joined([rows, long_rows, further, *(each.rows for each in blocks)])
+        self.columns = joined([columns, further[which], further, *(b.columns for b in blocks)])
+        self.work = sum(each.work for each in blocks)
         """The floating-point operations in dense products."""
 
     def _list_products(self, sparse: list[tuple[Functions, SparseBends]]) -> tuple[Array, Array]:
@@ -175,5 +180,7 @@ class Hessian:
         rows = np.repeat(np.sqrt(abs(long)), self._long_lengths) * data[self._long_entries]
         dense = [each for each in bends if isinstance(each, DenseBends)]
         blocks = [clique.values(data, b) for clique, b in zip(self._cliques, dense, strict=True)]
+        for panel in self._panels:
+            blocks += panel.values(data, weight[self._all_long])
         signs = np.where(long < 0, 1.0, -1.0)
         return np.concatenate([products, rows, signs, *blocks]), int((signs < 0).sum())

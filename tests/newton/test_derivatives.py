@@ -17,6 +17,14 @@ def dense_residuals(random):
     return cp.sum(cp.nlp.tanh(random.normal(size=(40, 60)) / 8 @ variable(random, 60)) ** 2), []
 
 
+def tall_residuals(random):
+    """Two panels, of which one has stray entries, beside a gradient that spans both."""
+    x, own = variable(random, 25, 2), variable(random, 90, 2)
+    residuals = random.normal(size=(90, 25)) / 5 @ x
+    cost = cp.sum(cp.nlp.cos(residuals[:, 0] + own @ np.array([1, -2]))) + cp.sum(x) ** 2
+    return cost + cp.sum(cp.nlp.sin(residuals[:, 1])), []
+
+
 def products_of_long_sums(random):
     x, (first, second) = variable(random, 50), random.normal(size=(2, 30, 50))
     return cp.sum(cp.exp(x)), [cp.multiply(first @ x, second @ x) == 1]
@@ -61,7 +69,7 @@ def matrix_functions(random):
 
 MODELS = [
     *(dense_residuals, products_of_long_sums, short_times_long, orthonormal_columns, factors),
-    *(long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
+    *(tall_residuals, long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
 ]
 
 

@@ -1,0 +1,69 @@
+"""Long gradients that share their unknowns, whose outer products BLAS adds up at once."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array, joined, spans
+
+LEAST_FILL = 1 / 16
+"""An unknown belongs to a panel if this share of the gradients have it."""
+LEAST_HEIGHT = 0.8
+"""Gradients for each unknown. Fewer are cheaper as further rows of the system."""
+MOST_STRAYS = 4
+"""Entries that a gradient may have outside its panel, such as the level of its own epigraph."""
+
+
+class Panel:
+    """The upper triangle of ``G' diag(w) G``, where G is dense but for a few *stray* entries."""
+
+    def __init__(self, members: Array, starts: Array, lengths: Array, indices: Array) -> None:
+        """``members`` number the gradients, whose entries have these starts and lengths."""
+        self.members = members
+        entries, which = spans(starts, lengths)
+        columns = indices[entries]
+        is_common = _common(columns, members.size)
+        unknowns, is_inside = np.flatnonzero(is_common), is_common[columns]
+        places = which * unknowns.size + (np.cumsum(is_common) - 1)[columns]
+        self._dense = np.zeros((members.size, unknowns.size))
+        self._entries, self._places = entries[is_inside], places[is_inside]
+        self._upper = np.triu(np.ones((unknowns.size,) * 2, dtype=bool))
+        first, second = np.nonzero(self._upper)
+
+        strays = np.flatnonzero(~is_inside)
+        partners, stray = spans(
+            (np.cumsum(lengths) - lengths)[which[strays]], lengths[which[strays]]
+        )
+        is_new = is_inside[partners] | (partners >= strays[stray])
+        left, right = strays[stray[is_new]], partners[is_new]
+        self._left, self._right, self._owners = entries[left], entries[right], which[left]
+        self.rows = joined([unknowns[first], np.minimum(columns[left], columns[right])])
+        self.columns = joined([unknowns[second], np.maximum(columns[left], columns[right])])
+        self.work = float(members.size * unknowns.size**2)
+
+    def values(self, data: Array, weights: Array) -> list[Array]:
+        own, dense = weights[self.members], self._dense
+        dense.ravel()[self._places] = data[self._entries]
+        block = dense.T @ (own[:, None] * dense)
+        return [block[self._upper], own[self._owners] * data[self._left] * data[self._right]]
+
+
+def find_panels(starts: Array, lengths: Array, indices: Array) -> list[Panel]:
+    """Gradients are grouped by their most used unknown."""
+    if not starts.size:
+        return []
+    columns = indices[spans(starts, lengths)[0]]
+    uses = np.bincount(columns)
+    ranks = np.argsort(np.argsort(-uses, kind="stable"))
+    keys = np.minimum.reduceat(ranks[columns], np.cumsum(lengths) - lengths)
+    panels = []
+    for key in np.flatnonzero(np.bincount(keys) >= LEAST_HEIGHT * (lengths.min() - MOST_STRAYS)):
+        members = np.flatnonzero(keys == key)
+        entries, which = spans(starts[members], lengths[members])
+        is_common = _common(indices[entries], members.size)
+        members = members[np.bincount(which, ~is_common[indices[entries]]) <= MOST_STRAYS]
+        if members.size >= max(LEAST_HEIGHT * is_common.sum(), 1):
+            panels.append(Panel(members, starts[members], lengths[members], indices))
+    return panels
+
+
+def _common(columns: Array, gradient_count: int) -> Array:
+    return np.bincount(columns) > LEAST_FILL * gradient_count
