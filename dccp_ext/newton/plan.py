@@ -82,14 +82,21 @@ def _fill(
         )
         heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)
         if heights @ heights / 2 > max(CHEAP, budget):
+            # A random share of the unknowns has at most that share of each column's fill.
+            is_drawn = np.random.default_rng(0).permutation(size) < SAMPLES[0] * size
+            if (least := _work_on(rows, columns, is_drawn) / SAMPLES[0] ** 3) > budget:
+                return least, None
             works = []
             for share in SAMPLES:
-                is_in = rank >= (1 - share) * size
-                kept, number = is_in[rows] & is_in[columns], np.cumsum(is_in) - 1
-                part = SparseFactor(number[rows[kept]], number[columns[kept]], int(is_in.sum()))
-                works.append(1 + part.multiplications())
+                works.append(1 + _work_on(rows, columns, rank >= (1 - share) * size))
                 foretold = works[-1] * max(works[-1] / works[0], 1 / share)
                 if foretold > budget:
                     return foretold, None
     factor = SparseFactor(rows, columns, size)
     return factor.multiplications(), factor
+
+
+def _work_on(rows: Array, columns: Array, is_in: Array) -> float:
+    kept, number = is_in[rows] & is_in[columns], np.cumsum(is_in) - 1
+    part = SparseFactor(number[rows[kept]], number[columns[kept]], int(is_in.sum()))
+    return part.multiplications()
