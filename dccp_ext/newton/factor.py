@@ -3,11 +3,13 @@
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from dccp_ext.arrays import Array, Sparse
+from dccp_ext.arrays import Array, Sparse, entries_of, with_entries
 
 LAPACK_BLOCK = 64
+STAGE_SOLVES = 3
+"""One stage of a substitution on all columns takes about as many calls as this many solves."""
 
 
 def upper_triangle(rows: Array, columns: Array, size: int) -> Sparse:
@@ -22,6 +24,7 @@ class SparseFactor:
     def __init__(self, rows: Array, columns: Array, size: int) -> None:
         self._matrix = upper_triangle(rows, columns, size)
         self._solver = qdldl.Solver(self._matrix, upper=True)
+        self._stages: list[tuple[Array, Array, Sparse]] | None = None
 
     def multiplications(self) -> float:
         return float(np.square(np.diff(self._solver.factors()[0].indptr).astype(float)).sum() / 2)
@@ -31,13 +34,54 @@ class SparseFactor:
         self._matrix.data = values
         self._solver.update(self._matrix, upper=True)
         # At a zero pivot `update` stops without a word, and leaves that zero in the factors.
-        pivots = self._solver.factors()[1]
+        self._lower, pivots, self._order = self._solver.factors()
+        self._pivots = pivots
         return int((pivots < 0).sum()) if pivots.all() and np.isfinite(pivots.sum()) else None
 
     def solve(self, right: Array) -> Array:
-        if right.ndim == 1:
-            return self._solver.solve(right)
-        return np.array([self._solver.solve(row) for row in right])
+        return self._solver.solve(right)
+
+    def complement(self, edge: Array) -> Array:
+        """The upper triangle of ``-edge' inverse edge``."""
+        if self._stages is None:
+            self._stages = _stages(self._lower, edge.shape[1] // STAGE_SOLVES)
+        if not self._stages:
+            return -np.array([self.solve(column) for column in edge.T]) @ edge
+        halfway = edge[self._order]
+        for rows, entries, matrix in self._stages:
+            matrix.data = self._lower.data[entries]
+            halfway[rows] -= matrix @ halfway
+        return _weighted_gram(halfway, -self._pivots)
+
+
+def _stages(lower: Sparse, most: int) -> list[tuple[Array, Array, Sparse]]:
+    """The rows of a triangular factor in sets that need only earlier sets, with their entries.
+
+    None at all, if there would be more than ``most``.
+    """
+    numbered = sp.csc_array(
+        (np.arange(lower.nnz), lower.indices, lower.indptr), lower.shape
+    ).tocsr()
+    pattern, stages = with_entries(numbered, np.ones(lower.nnz)), []
+    is_waiting = np.diff(pattern.indptr) > 0
+    while is_waiting.any():
+        if len(stages) >= most:
+            return []
+        rows = np.flatnonzero(is_waiting & (pattern @ is_waiting == 0))
+        stages.append((rows, numbered.data[entries_of(numbered, rows)[0]], pattern[rows]))
+        is_waiting[rows] = False
+    return stages
+
+
+def _weighted_gram(rows: Array, divisors: Array) -> Array:
+    """The upper triangle of ``rows' rows / divisors``, in half the work of a general product."""
+    gram = np.zeros((rows.shape[1],) * 2, order="F")
+    scaled = rows * abs(divisors[:, None]) ** -0.5
+    for sign in (1.0, -1.0):
+        if (is_own := sign * divisors > 0).any():
+            own = scaled if is_own.all() else scaled[is_own]
+            gram = blas.dsyrk(sign, own.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
+    return gram.T
 
 
 class DiagonalFactor:
@@ -47,6 +91,9 @@ class DiagonalFactor:
 
     def solve(self, right: Array) -> Array:
         return right / self._pivots
+
+    def complement(self, edge: Array) -> Array:
+        return _weighted_gram(edge, -self._pivots)
 
 
 class DenseFactor:
@@ -96,9 +143,9 @@ class BorderedFactor:
         self._corner_places = first[corner] * width + second[corner]
         one, other = first[across], second[across]
         self._edge_places = np.where(
-            in_border[rows[across]], one * count + other, other * count + one
+            in_border[rows[across]], other * width + one, one * width + other
         )
-        self._edge, self._dense = np.zeros((width, count)), DenseFactor()
+        self._edge, self._dense = np.zeros((count, width)), DenseFactor()
         self.needs_refining = count > 0
 
     def factor(self, values: Array, negatives: int) -> int | None:
@@ -111,8 +158,7 @@ class BorderedFactor:
             return None
         if self._inside.size:
             self._edge.ravel()[self._edge_places] = values[across]
-            self._solved_edge = self._inner.solve(self._edge)
-            complement = -self._solved_edge @ self._edge.T
+            complement = self._inner.complement(self._edge)
         else:
             complement = np.zeros((width, width))
         complement.ravel()[self._corner_places] += values[corner]
@@ -125,6 +171,6 @@ class BorderedFactor:
         if not self._inside.size:
             return self._dense.solve(right)
         result, inside = np.empty(right.size), self._inner.solve(right[self._inside])
-        result[self._border] = border = self._dense.solve(right[self._border] - self._edge @ inside)
-        result[self._inside] = inside - border @ self._solved_edge
+        result[self._border] = border = self._dense.solve(right[self._border] - inside @ self._edge)
+        result[self._inside] = inside - self._inner.solve(self._edge @ border)
         return result

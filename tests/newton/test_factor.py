@@ -10,6 +10,7 @@ SIZE = 30
 BORDERS = {
     "none": np.zeros(SIZE, dtype=bool),
     "scattered": np.arange(SIZE) % 4 == 1,
+    "wide": np.arange(SIZE) % 4 != 1,
     "all": np.ones(SIZE, dtype=bool),
 }
 
