@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined
+from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, group_max, joined
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Square
 from dccp_ext.program.graph import Graph, selected
@@ -39,13 +39,14 @@ class Monomials:
 
 def collect_quadratics(graph: Graph, spared: Array) -> None:
     """``spared`` are terms that no subproblem bounds one by one."""
-    monomials = _monomials(graph, spared)
+    most_entries = MOST_GROWTH * graph.terms.nnz + SMALL_BLOCKS
+    monomials = _monomials(graph, spared, most_entries)
     if monomials is None:
         return
     removed, rows, columns, weights = [], [], [], []
     first_wire = next_wire = graph.terms.shape[1]
     new_args = []
-    for members in _blocks(monomials, MOST_GROWTH * graph.terms.nnz + SMALL_BLOCKS):
+    for members in _blocks(monomials, most_entries):
         collected = _collected(monomials, members)
         if collected is None:
             continue
@@ -71,7 +72,7 @@ def collect_quadratics(graph: Graph, spared: Array) -> None:
     graph.drop_unused()
 
 
-def _monomials(graph: Graph, spared: Array) -> Monomials | None:
+def _monomials(graph: Graph, spared: Array, most_entries: int) -> Monomials | None:
     """Those in terms that are not plainly convex or concave; None if there are none."""
     factors = np.full((graph.terms.shape[1], 2), -1)
     for nodes in graph.nodes:
@@ -100,13 +101,24 @@ def _monomials(graph: Graph, spared: Array) -> Monomials | None:
     values = graph.terms.data[entries] * ((left @ probe) * (right @ probe))[which]
     own = rows[entries]
     cancels = abs(np.bincount(own, values)) <= 1e2 * CANCELLED * np.bincount(own, abs(values))
-    kept = ((np.bincount(own, has_square) > 0) | cancels)[own]
+    is_kept = (np.bincount(own, has_square) > 0) | cancels
+    # A term's longest factor shows at little cost that its block would be too large.
+    lengths = np.maximum(np.diff(left.indptr), np.diff(right.indptr)) - 1.0
+    is_kept = _affordable(group_max(own, lengths[which], is_kept.size), is_kept, most_entries)
+    kept = is_kept[own]
     if not kept.any():
         return None
     sides = left[which[kept]], right[which[kept]]
     return Monomials(
         entries[kept], own[kept], graph.terms.data[entries[kept]], sides, is_square[kept]
     )
+
+
+def _affordable(orders: Array, wanted: Array, most_entries: int) -> Array:
+    """The wanted blocks, without the large ones if they would have too many entries in all."""
+    if np.square(orders[wanted & (orders <= LARGEST_BLOCK)]).sum() <= most_entries:
+        return wanted
+    return np.asarray(wanted & (orders**2 * wanted.sum() <= most_entries))
 
 
 def _is_mixed(groups: Array, weights: Array, is_square: Array) -> Array:
@@ -134,8 +146,7 @@ def _blocks(monomials: Monomials, most_entries: int) -> list[Array]:
     # Factoring fills a block in, so a large sparse one stays as it was written.
     budget = np.maximum(2500, 10 * np.bincount(own[which], minlength=mixed.size))
     wanted = mixed & (variables <= LARGEST_BLOCK) & (variables**2 <= budget)
-    if np.square(variables[wanted]).sum() > most_entries:
-        wanted &= variables**2 * wanted.sum() <= most_entries
+    wanted = _affordable(variables, wanted, most_entries)
     if wanted.sum() > MOST_BLOCKS:
         wanted &= variables > np.sort(variables[wanted])[-MOST_BLOCKS]
     members = np.flatnonzero(wanted[own])
