@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # SciPy ships no types for its sparse arrays.
 
 NO_INDICES = np.zeros(0, dtype=np.intp)
+COUNTABLE = 32
+"""Keys are sorted by counting, not comparing, if their range is at most this much larger."""
 
 
 def dense(matrix: Any) -> Array:
@@ -38,7 +40,18 @@ def entries_of(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
 def spans(starts: Array, counts: Array) -> tuple[Array, Array]:
     """Runs of consecutive numbers end to end, and for each number which run has it."""
     which = np.repeat(np.arange(starts.size), counts)
-    return np.arange(which.size) + (starts - np.cumsum(counts) + counts)[which], which
+    return np.arange(which.size) + np.repeat(starts - np.cumsum(counts) + counts, counts), which
+
+
+def numbered(keys: Array, limit: int) -> tuple[Array, Array]:
+    """The distinct keys in order, and each key's number among them. All are below the limit."""
+    if limit > COUNTABLE * keys.size:
+        return np.unique(keys, return_inverse=True)
+    is_used = np.zeros(limit, dtype=bool)
+    is_used[keys] = True
+    distinct, numbers = np.flatnonzero(is_used), np.empty(limit, dtype=np.intp)
+    numbers[distinct] = np.arange(distinct.size)
+    return distinct, numbers[keys]
 
 
 def row_range(matrix: Sparse, rows: slice) -> Sparse:

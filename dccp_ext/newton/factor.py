@@ -62,7 +62,8 @@ def _stages(lower: Sparse, most: int) -> list[tuple[Array, Array, Sparse]]:
     numbered = sp.csc_array(
         (np.arange(lower.nnz), lower.indices, lower.indptr), lower.shape
     ).tocsr()
-    pattern, stages = with_entries(numbered, np.ones(lower.nnz)), []
+    pattern = with_entries(numbered, np.ones(lower.nnz))
+    stages: list[tuple[Array, Array, Sparse]] = []
     is_waiting = np.diff(pattern.indptr) > 0
     while is_waiting.any():
         if len(stages) >= most:

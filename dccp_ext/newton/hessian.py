@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
@@ -157,8 +158,16 @@ class Hessian:
         self._doubled = np.flatnonzero((rows == columns) & ~is_square[of_left])
         return np.minimum(rows, columns), np.maximum(rows, columns)
 
+    def place(self, places: Array, count: int) -> None:
+        """Say to which of so many sums each entry adds."""
+        # A product is a right factor, kept in this matrix, times a left one, in its column.
+        ends, product_count = np.append(0, np.cumsum(self._repeats)), self._right.size
+        entries = np.empty(product_count), places[:product_count], ends
+        self._products = sp.csc_matrix(entries, (count, self._left.size))
+        self._other_places = places[product_count:].copy()
+
     def values(self, data: Array, bends: list[Bends]) -> tuple[Array, int]:
-        """The entries, and how many of the further rows have a negative diagonal."""
+        """The sums, and how many of the further rows have a negative diagonal."""
         weights, directions = [], []
         for each in bends:
             if isinstance(each, SparseBends):
@@ -173,9 +182,11 @@ class Hessian:
         if self._mix_lengths.size:
             factors = np.repeat(finite(joined([*directions, self._mix_signs])), self._mix_lengths)
             data = np.append(data, self._mixer @ (factors * data[self._mix_entries]))
-        products = np.repeat(weight[self._owners] * data[self._left], self._repeats)
-        products *= data[self._right]
-        products[self._doubled] *= 2
+        np.take(data, self._right, out=self._products.data, mode="clip")
+        self._products.data[self._doubled] *= 2
+        sums = self._products @ (weight[self._owners] * data[self._left])
+        if not self._other_places.size:
+            return sums, 0
         long = weight[self._long]
         rows = np.repeat(np.sqrt(abs(long)), self._long_lengths) * data[self._long_entries]
         dense = [each for each in bends if isinstance(each, DenseBends)]
@@ -183,4 +194,5 @@ class Hessian:
         for panel in self._panels:
             blocks += panel.values(data, weight[self._all_long])
         signs = np.where(long < 0, 1.0, -1.0)
-        return np.concatenate([products, rows, signs, *blocks]), int((signs < 0).sum())
+        np.add.at(sums, self._other_places, np.concatenate([rows, signs, *blocks]))
+        return sums, int((signs < 0).sum())

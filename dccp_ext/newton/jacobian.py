@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, joined, spans
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined, numbered, spans
 from dccp_ext.newton.form import SmoothForm
 
 MOST_PRODUCTS = 3e7
@@ -16,13 +16,8 @@ class TooLarge(Exception):
 
 def merged(keys: Array, sources: Array, weights: Array, width: int) -> tuple[Array, Sparse]:
     """The distinct keys, and the matrix that adds up the weighted sources of each."""
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    limits = np.append(starts, keys.size)
-    return keys[starts], sp.csr_array(
-        (weights[order], sources[order], limits), (starts.size, width)
-    )
+    distinct, places = numbered(keys, keys.max(initial=0) + 1)
+    return distinct, sp.coo_matrix((weights, (places, sources)), (distinct.size, width))
 
 
 class Jacobian:

@@ -9,7 +9,7 @@ scaling. The small r keeps the matrix regular whatever the rank of J.
 
 import numpy as np
 
-from dccp_ext.arrays import Array, entry_rows, joined, row_range
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined, numbered, row_range
 from dccp_ext.kernels.bends import Bends
 from dccp_ext.newton.factor import BorderedFactor, upper_triangle
 from dccp_ext.newton.form import SmoothForm
@@ -20,8 +20,6 @@ from dccp_ext.newton.plan import CALL, DENSE_SPEED, ENTRY, plan_for
 MOST_REFINEMENTS = 4
 ACCURATE, USABLE = 1e-9, 1e-2
 """Residuals of a solve, relative to its right side."""
-DENSE_KEYS = 8
-"""Entries are sorted by counting, not comparing, if the square is at most this much larger."""
 TYPICAL_PRODUCTS = 100
 """Conjugate gradients are chosen if a factorisation costs more than this many of their steps."""
 MOST_PRODUCTS = 500
@@ -32,20 +30,16 @@ MOST_WORK = 2e10
 
 
 class _Matrix:
-    """The upper triangle, as sums of a list of entries."""
+    """The upper triangle of a Hessian, with the equalities' rows beside it."""
 
-    def __init__(self, rows: Array, columns: Array, size: int) -> None:
-        keys = np.append(columns * size + rows, np.arange(size) * (size + 1))
-        if size**2 <= DENSE_KEYS * keys.size:
-            is_used = np.zeros(size**2, dtype=bool)
-            is_used[keys] = True
-            distinct = np.flatnonzero(is_used)
-            number = np.empty(size**2, dtype=np.intp)
-            number[distinct] = np.arange(distinct.size)
-            places = number[keys]
-        else:
-            distinct, places = np.unique(keys, return_inverse=True)
-        self._places, self.diagonal = places[:-size], places[-size:]
+    def __init__(self, hessian: Hessian, equalities: Sparse) -> None:
+        count, self.hessian = sum(equalities.shape), hessian
+        size = count + hessian.further_count
+        of_equalities = (equalities.shape[1] + entry_rows(equalities)) * size + equalities.indices
+        keys = [hessian.columns * size + hessian.rows, of_equalities, np.arange(size) * (size + 1)]
+        distinct, places = numbered(joined(keys), size**2)
+        own, self._equalities, self.diagonal = np.split(places, [hessian.rows.size, -size])
+        hessian.place(own, distinct.size)
         self.columns, self.rows = np.divmod(distinct, size)
         self.size, self._upper = size, upper_triangle(self.rows, self.columns, size)
         self._lower = self._upper.T
@@ -53,8 +47,10 @@ class _Matrix:
     def scale(self, scales: Array) -> None:
         self._scales = scales[self.rows] * scales[self.columns]
 
-    def fill(self, entries: Array) -> None:
-        self.values = np.bincount(self._places, entries, self.rows.size) * self._scales
+    def fill(self, data: Array, bends: list[Bends], equalities: Array) -> None:
+        self.values, self.further_negatives = self.hessian.values(data, bends)
+        self.values[self._equalities] = equalities
+        self.values *= self._scales
         self._upper.data = self._lower.data = self.values
         self.unshifted = self.values[self.diagonal]
         self._shifted = self.unshifted
@@ -79,49 +75,43 @@ class System:
         self._count = self._size + self._equalities.shape[0]
         starts = jacobian.outputs.indptr[[form.equalities.start, form.equalities.stop]]
         self._equality_entries = slice(*starts)
-        self._hessian, self._matrix = self._assembled(bends, 0)
+        self._matrix = self._assembled(bends, 0)
         self.error = 0.0
-        self._preconditioner: tuple[Hessian, _Matrix] | None = None
+        self._preconditioner: _Matrix | None = None
         matrix = self._matrix
         self._product_work = 3 * matrix.rows.size + 10 * matrix.size + 15 * CALL
         enough = TYPICAL_PRODUCTS * self._product_work
         self._plan = plan = plan_for(matrix.rows, matrix.columns, matrix.size, enough)
         self.factor_work = plan.work
         if plan.work > enough and form.batches:
-            hessian, easier = self._assembled(bends, self._batch_count)
+            easier = self._assembled(bends, self._batch_count)
             easy = plan_for(easier.rows, easier.columns, easier.size, enough)
             if easy.work < enough / 2:
-                self._preconditioner, plan, matrix = (hessian, easier), easy, easier
+                self._preconditioner, plan, matrix = easier, easy, easier
                 self.factor_work = enough
         if plan.work > MOST_WORK:
             raise TooLarge
         self._factor: BorderedFactor = plan.factor_for(matrix.rows, matrix.columns)
-        self.fill_work = ENTRY * (self._hessian.rows.size + jacobian.data.size)
-        self.fill_work += self._hessian.work / DENSE_SPEED
+        hessian = self._matrix.hessian
+        self.fill_work = ENTRY * (hessian.rows.size + jacobian.data.size)
+        self.fill_work += hessian.work / DENSE_SPEED
 
-    def _assembled(self, bends: list[Bends], skipped: int) -> tuple[Hessian, _Matrix]:
+    def _assembled(self, bends: list[Bends], skipped: int) -> _Matrix:
         hessian = Hessian(self._jacobian, self._functions[skipped:], bends[skipped:], self._count)
-        rows = joined([hessian.rows, self._equalities.indices])
-        columns = joined([hessian.columns, self._size + entry_rows(self._equalities)])
-        return hessian, _Matrix(rows, columns, self._count + hessian.further_count)
+        return _Matrix(hessian, self._equalities)
 
     def scale(self, of_unknowns: Array, of_equalities: Array, of_objective: float) -> None:
         """The sizes in which shifts and residuals are measured."""
         root = of_objective**0.5
         self._scales = np.append(of_unknowns / root, root / of_equalities)
-        for _, matrix in filter(None, [(self._hessian, self._matrix), self._preconditioner]):
+        for matrix in filter(None, [self._matrix, self._preconditioner]):
             matrix.scale(np.append(self._scales, np.ones(matrix.size - self._count)))
 
     def fill(self, jacobian: Jacobian, bends: list[Bends]) -> None:
         equalities = jacobian.outputs.data[self._equality_entries]
-        entries, self._further_negatives = self._hessian.values(jacobian.data, bends)
-        self._matrix.fill(np.append(entries, equalities))
-        if self._preconditioner is not None:
-            hessian, matrix = self._preconditioner
-            entries, self._further_negatives = hessian.values(
-                jacobian.data, bends[self._batch_count :]
-            )
-            matrix.fill(np.append(entries, equalities))
+        self._matrix.fill(jacobian.data, bends, equalities)
+        if (matrix := self._preconditioner) is not None:
+            matrix.fill(jacobian.data, bends[self._batch_count :], equalities)
             # What the Hessian adds to the diagonal, in size.
             added = abs(
                 _condensed_diagonal(self._matrix, self._size, self._count)
@@ -131,12 +121,11 @@ class System:
 
     def factor(self, shift: Array | float, relief: float) -> bool:
         """Whether the shifted Hessian is definite along the equalities, as far as is known."""
-        matrix = self._matrix
-        for each in [matrix] if self._preconditioner is None else [matrix, self._preconditioner[1]]:
+        for each in filter(None, [self._matrix, self._preconditioner]):
             amounts = np.zeros(each.size)
             amounts[: self._size], amounts[self._size : self._count] = shift, -relief
             each.shift(amounts)
-        wanted = self._count - self._size + self._further_negatives
+        wanted = self._count - self._size + each.further_negatives
         return self._factor.factor(each.values, wanted) == wanted
 
     def solve(self, right: Array) -> Array | None:
@@ -170,7 +159,7 @@ class System:
         """
         assert self._preconditioner is not None
         size, count, matrix = self._size, self._count, self._matrix
-        padded, signs = np.zeros(self._preconditioner[1].size), matrix.unshifted[count:]
+        padded, signs = np.zeros(self._preconditioner.size), matrix.unshifted[count:]
 
         def preconditioned(residual: Array) -> Array:
             padded[:count] = residual

@@ -37,9 +37,10 @@ def dense_hessian(form, jacobian, bends):
     functions = [Functions(batch.terms, batch.arity) for batch in form.batches]
     hessian, size = Hessian(jacobian, functions, bends, form.size), form.size
     assert (hessian.rows <= hessian.columns).all()
+    order = size + hessian.further_count
+    hessian.place(hessian.rows * order + hessian.columns, order**2)
     values, negatives = hessian.values(jacobian.data, bends)
-    whole = np.zeros((size + hessian.further_count,) * 2)
-    np.add.at(whole, (hessian.rows, hessian.columns), values)
+    whole = values.reshape(order, order)
     whole += np.triu(whole, 1).T
     edge, corner = whole[size:, :size], whole[size:, size:]
     assert negatives == (corner.diagonal() < 0).sum()
