@@ -10,6 +10,7 @@ from dccp_ext.search import saddles
 from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
 from dccp_ext.search.moves.complements import switch_complements
 from dccp_ext.search.moves.envelopes import start_from_envelopes
+from dccp_ext.search.moves.exchanges import exchange_items
 from dccp_ext.search.moves.flips import flip_choices
 from dccp_ext.search.moves.idle_pieces import relocate_idle_pieces
 from dccp_ext.search.moves.level_weights import level_the_weights
@@ -98,6 +99,7 @@ MOVES: tuple[Callable[[Attempt], None], ...] = (
     level_the_weights,
     relocate_idle_pieces,
     flip_choices,
+    exchange_items,
     switch_complements,
     start_from_envelopes,
 )

@@ -5,20 +5,31 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse
 from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
 
 
 def gradients(point: Point, terms: Array) -> Sparse:
-    """A row for each of some terms, by the chain rule from the top down."""
-    program, slopes = point.program, point.tangents.term_slopes
+    """A row for each of some terms."""
+    return _chained(point.program, point.program.matrix, point.tangents.term_slopes, terms)
+
+
+def incidence(program: Program, terms: Array) -> Sparse:
+    """A row for each of some terms, with a one for each variable that it depends on."""
+    paths = _chained(program, program.absolute, np.ones(program.objective), terms)
+    return sp.csr_array(paths > 0, dtype=np.int64)
+
+
+def _chained(program: Program, matrix: Sparse, slopes: Array, terms: Array) -> Sparse:
+    """The chain rule, from the top down."""
     nodes = np.zeros(program.objective, dtype=np.intp)
     for batch in program.batches:
         nodes[batch.terms] = np.arange(batch.columns.start, batch.columns.stop).repeat(batch.arity)
     arguments = np.arange(nodes.size)
-    of_nodes = sp.csr_array((slopes[arguments], (nodes, arguments)), program.matrix.shape[::-1])
-    rows = program.matrix[terms]
+    of_nodes = sp.csr_array((slopes[arguments], (nodes, arguments)), matrix.shape[::-1])
+    rows = matrix[terms]
     total = rows[:, program.variables]
     while (weights := rows @ of_nodes).nnz:
-        rows = weights @ program.matrix
+        rows = weights @ matrix
         total = total + rows[:, program.variables]
     return sp.csr_array(total)
 
