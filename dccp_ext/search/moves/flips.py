@@ -35,7 +35,7 @@ def flip_choices(attempt: Attempt) -> None:
     trials, has_followers = Trials(attempt, work), choices.variables.size < point.x.size
     rows = np.flatnonzero(~np.isin(program.only_variable[program.rows], choices.variables))
     if (record := walk(run, choices, point, rows, work / (1 + has_followers))) is not None:
-        trials.gains_from(Point(program, record))
+        trials.gains_from(Point(program, record), is_near_the_end=not has_followers)
     has_gained = has_followers
     while has_gained and trials.work_left > 0:
         points, _, samples = neighbours(run, choices, run.standings.best.point.x)

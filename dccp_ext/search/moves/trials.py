@@ -26,7 +26,7 @@ class Trials:
     def work_left(self) -> float:
         return self._limit - self._run.work
 
-    def gains_from(self, point: Point) -> bool:
+    def gains_from(self, point: Point, is_near_the_end: bool = False) -> bool:
         """Descend from a point. Unless that improves the verdict, forget that it happened."""
         run, failure = self._run, self._method.failure
         standings, settings, before = run.standings, run.settings, copy.copy(run.standings)
@@ -34,7 +34,7 @@ class Trials:
         run.settings = replace(settings, max_iter=max_iter)
         try:
             with suppress(Arrival):
-                self._descend(point)
+                self._descend(point, is_near_the_end or self._method.newton_leads)
         except Halt as halt:
             if halt.status.startswith("unbounded") or halt.reason == STOPPED_BY_CALLBACK:
                 raise
@@ -49,10 +49,10 @@ class Trials:
             self._method.failure = failure
         return False
 
-    def _descend(self, proposed: Point) -> None:
+    def _descend(self, proposed: Point, by_newton: bool) -> None:
         """Under a low barrier or high penalties, lest the steps lead back to the old point."""
         run, method = self._run, self._method
         if (point := repair.inside_domain(method.stepper, proposed)) is None:
             return
-        if not (method.newton_leads and run.is_critical(method.by_newton(Iterate(point), WARM))):
+        if not (by_newton and run.is_critical(method.by_newton(Iterate(point), WARM))):
             method.by_convex_steps(Iterate(point), HIGH_PENALTY)
