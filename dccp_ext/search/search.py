@@ -20,7 +20,7 @@ from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.finding import Finding, finding_of
 from dccp_ext.search.known_points import Arrival, Lookout
-from dccp_ext.search.stages import MOVES, STAGES
+from dccp_ext.search.stages import MOVES, STAGES, stays
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
 from dccp_ext.verdict.standings import Iterate, Verdict
 
@@ -77,13 +77,15 @@ class Search:
             return
         self._origin, origin = point, Iterate(point, start.multipliers)
         run.consider(Iterate(point))
+        attempt = Attempt(run, self._default, start, origin)
         if paper is None:
             with suppress(Arrival):
-                self._default.descend(origin, start.first_penalty)
+                if not stays(attempt):
+                    self._default.descend(origin, start.first_penalty)
         else:
             self._follow(paper, point)
         if run.settings.polish and not run.program.is_convex:
-            self._improve(Attempt(run, self._default, start, origin))
+            self._improve(attempt)
 
     def _improve(self, attempt: Attempt) -> None:
         for stage in STAGES:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from dccp_ext.iteration.run import Run
 from dccp_ext.iteration.screening import is_crowded
-from dccp_ext.methods.lead import is_small
-from dccp_ext.newton.method import COLD, WARM
+from dccp_ext.methods.lead import is_combinatorial, is_small
+from dccp_ext.newton.method import COLD, FINE, WARM
+from dccp_ext.program.point import Point
 from dccp_ext.search import saddles
 from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
 from dccp_ext.search.moves.complements import switch_complements
@@ -17,8 +18,33 @@ from dccp_ext.search.moves.level_weights import level_the_weights
 from dccp_ext.verdict.standings import Iterate
 
 MOST_NUDGES = MOST_RESUMPTIONS = 3
+AT_HAND = 1e-3
+"""In scales: the distance from a user's start to the answer that it was meant to be."""
 SHAKES, SHAKE = (0.25, 1.0, 0.25), 0.03
 """The first penalties after each shake, and its size in scales."""
+
+
+def stays(attempt: Attempt) -> bool:
+    """Low penalties or a high barrier would drag a user's start away from an answer.
+
+    1. Stop unless the start is feasible, on the edge of a nonconvex condition, and no mere choice.
+    2. Take one Newton step under a low barrier, and stop if it is long.
+    3. Take more, and say whether they reach a critical point.
+    """
+    run, method, point = attempt.run, attempt.method, attempt.origin.point
+    if not (attempt.start.is_chosen and run.standings.is_feasible(point)):
+        return False
+    is_active = point.residuals >= -AT_HAND * point.condition_spreads
+    if not (is_active & ~run.program.conditions.is_convex).any() or is_combinatorial(run.program):
+        return False
+    probe = method.newton.solve(attempt.origin, FINE, 1, restores=False)
+    if probe is attempt.origin or not _is_at_hand(probe.point, point):
+        return False
+    return run.is_critical(probe) or run.is_critical(method.by_newton(probe, FINE))
+
+
+def _is_at_hand(point: Point, start: Point) -> bool:
+    return bool((abs(point.x - start.x) <= AT_HAND * start.scales).all())
 
 
 def second_descent(attempt: Attempt) -> None:
@@ -29,6 +55,8 @@ def second_descent(attempt: Attempt) -> None:
     """
     method, point = attempt.method, attempt.origin.point
     if method.newton_leads or attempt.start.multipliers is not None:
+        return
+    if (answer := attempt.run.standings.answer()) and _is_at_hand(answer.point, point):
         return
     if attempt.start.is_chosen and (point.residuals <= SHAKE * point.condition_spreads).all():
         if point.objective < _record(attempt.run) + 3 * SHAKE * point.objective_spread:
@@ -72,6 +100,8 @@ def leave_saddles(attempt: Attempt) -> None:
         if not beside.is_inside:
             return
         end = method.descend(Iterate(beside, critical.multipliers)).point
+        if not run.standings.is_better((run.standings.critical or critical).point, critical.point):
+            run.standings.critical = critical  # Not a point as good along some flat direction.
         if not (run.standings.is_feasible(end) and run.standings.is_better(end, critical.point)):
             return
 
