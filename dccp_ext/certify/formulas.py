@@ -69,6 +69,20 @@ def _off_zero(arg: Quantity) -> Quantity:
     return arg + OFF_ZERO * abs(arg.scale)
 
 
+def _product(writer: Writer, node: Node) -> Quantity:
+    """A ratio is stated again with its denominator cleared, which SCIP bounds far better."""
+    top, inverse = sorted(node.args, key=lambda arg: arg.denominator is not None)
+    product = top * inverse
+    if inverse.denominator is None:
+        return product
+    # Its value is the best guide to its size, except beside a pole or a zero.
+    least, most = sorted([abs(product.scale), 1.0])
+    ratio = writer.variable(node.value, scale_for(min(max(least, abs(node.value)), most)))
+    writer.zero(ratio - product)
+    writer.zero(ratio * inverse.denominator - top * inverse.scale)
+    return ratio
+
+
 def _norm(writer: Writer, args: list[Quantity]) -> Quantity:
     if len(args) > LONGEST_SUM:
         return _norm(writer, [_norm(writer, each) for each in stretches(args)])
@@ -229,7 +243,7 @@ def _relaxed(writer: Writer, node: Node) -> Quantity:
 
 
 FORMULAS: dict[object, Formula | Sides] = {
-    indefinite.Product: lambda writer, node: node.args[0] * node.args[1],
+    indefinite.Product: _product,
     indefinite.Reciprocal: lambda writer, node: node.arg**-1,
     scalar.Square: lambda writer, node: _compact(writer, node.arg) ** 2,
     scalar.Abs: lambda writer, node: abs(node.arg),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ class Quantity:
     """At the point that SCIP starts from; NaN if unknown."""
     leaves: int = 1
     """How many times variables occur in it."""
+    denominator: "Quantity | None" = None
+    """If the expression is one over another, that other."""
 
     @property
     def is_linear(self) -> bool:
@@ -47,11 +49,12 @@ class Quantity:
         return self + -other
 
     def __neg__(self) -> "Quantity":
-        return Quantity(self.expr, -self.scale, -self.value, self.leaves)
+        return self * -1.0
 
     def __mul__(self, other: "Quantity | float") -> "Quantity":
         if not isinstance(other, Quantity):
-            return Quantity(self.expr, self.scale * other, self.value * other, self.leaves)
+            scale, value = self.scale * other, self.value * other
+            return Quantity(self.expr, scale, value, self.leaves, self.denominator)
         return Quantity(
             buildGenExprObj(self.expr) * other.expr,
             self.scale * other.scale,
@@ -63,7 +66,8 @@ class Quantity:
         base = self.with_positive_scale()
         value = np.power(self.value if exponent % 1 == 0 else max(self.value, 0.0), exponent)
         expr = buildGenExprObj(base.expr) ** exponent
-        return Quantity(expr, base.scale**exponent, float(value), self.leaves)
+        denominator = base * (1 / base.scale) if exponent == -1 else None
+        return Quantity(expr, base.scale**exponent, float(value), self.leaves, denominator)
 
     def __abs__(self) -> "Quantity":
         return Quantity(abs(self.expr), abs(self.scale), abs(self.value), self.leaves)
@@ -79,7 +83,9 @@ class Quantity:
         return Quantity(expr, 1.0, float(function(self.value)), self.leaves)
 
     def with_positive_scale(self) -> "Quantity":
-        return self if self.scale > 0 else replace(self, expr=-self.expr, scale=-self.scale)
+        if self.scale > 0:
+            return self
+        return Quantity(-self.expr, -self.scale, self.value, self.leaves)
 
 
 def total(quantities: Iterable[Quantity], constant: float = 0.0) -> Quantity:
@@ -94,7 +100,10 @@ def total(quantities: Iterable[Quantity], constant: float = 0.0) -> Quantity:
     is_linear = all(each.is_linear for each in parts)
     expr = pyscipopt.quicksum(terms) if is_linear else _sum_in_pairs(terms)
     value = sum(each.value for each in parts) + constant
-    return Quantity(expr + constant / scale, scale, value, sum(each.leaves for each in parts))
+    denominator, leaves = None, sum(each.leaves for each in parts)
+    if len(parts) == 1 and not constant and parts[0].denominator:
+        denominator = parts[0].denominator * (scale / parts[0].scale)
+    return Quantity(expr + constant / scale, scale, value, leaves, denominator)
 
 
 def _sum_in_pairs(terms: list[Any]) -> Any:

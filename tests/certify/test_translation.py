@@ -94,6 +94,13 @@ def test_a_factor_of_known_sign_cannot_turn_negative():
     assert not check_at_present_values(cp.prod(dc.mcp(cp.Variable(2, value=np.array([0.5, -1.0])))))
 
 
+def test_a_ratio_is_bounded_with_its_denominator_cleared():
+    """The row's cleared form shows at once that the cost is zero; branching alone takes ages."""
+    x, y, z, t = (cp.Variable(2, bounds=[1, 2000]) for _ in range(4))
+    proof, _ = least(cp.sum(cp.multiply(t, z) - x - y), [(x + y) / z == t], 0)
+    assert proof.bound == pytest.approx(0, abs=ACCURACY)
+
+
 def test_every_kernel_has_a_formula_or_is_of_matrices_or_the_users():
     kinds = [Kernel]
     for kind in kinds:
