@@ -2,34 +2,36 @@
 
 1. Translate the program for SCIP, in the scales of the local answer.
 2. Give SCIP that answer, and let it branch until the gap closes or its time is up.
-3. If SCIP ends with a better point, run our own search from there.
+3. If SCIP ends with a better point, or the local solve was cut short, search on from there.
+4. If the time ran out on an open gap, try more starts: they find good points sooner than SCIP.
 """
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import cvxpy as cp
 import numpy as np
 
-from dccp_ext.arrays import Array
 from dccp_ext.certify.certificate import Certificate, gap_between, has_value
 from dccp_ext.certify.proof import GAP, OUT_OF_TIME, Proof, prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
-from dccp_ext.iteration.run import INTERRUPTED, Record, Settings
+from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding
-from dccp_ext.search.search import Search
+from dccp_ext.search.multistart import Job, best_start, search_from
+from dccp_ext.search.rounds import planned
 from dccp_ext.search.starts import Start
 
 DEFAULT_SECONDS = 30.0
-"""For SCIP when there is no time_limit, since a gap can take for ever to close."""
-POLISH_SHARE = 0.1
-"""Of the time that time_limit leaves, the part that is kept for step 3."""
+"""For all four steps when there is no time_limit, since a gap can take for ever to close."""
+PROOF_SHARE, PROOF_SHARE_IF_UNFINISHED = 0.75, 0.5
+"""Of the time that the local solve leaves, SCIP's part. The rest is for steps 3 and 4."""
+MOST_FURTHER_STARTS = 20
 POLISH_SECONDS_AFTER_CTRL_C = 0.5
 STAY_NEAR = 1e4
 """Scales the polish's first penalties. Low ones could lead it away to a worse local optimum."""
@@ -45,26 +47,26 @@ class Bounding:
     has_time_limit: bool
     report: Callable[[float, float], None]
     """Sees the least objective and the bound as they move."""
-    observe: Callable[[Record], bool] | None
-    """Sees the iterations of step 3."""
+    observer: Callable[[int], Callable[[Record], bool] | None]
+    """Makes what sees the iterations of a start of steps 3 and 4."""
+    report_start: Callable[[int, Finding], None]
 
-    def run(self, local: Finding, first: Start) -> tuple[Certificate, Finding | None]:
-        """Returns the certificate, and what step 3 found."""
-        seconds = DEFAULT_SECONDS
-        if self.has_time_limit:
-            seconds = (1 - POLISH_SHARE) * self.settings.seconds_left()
-        proof, relaxed = self._prove(local, time.time() + seconds)
+    def run(self, starts: dict[int, Finding], first: Start) -> Certificate:
+        """Adds the findings of steps 3 and 4 to ``starts``."""
+        local, began = starts[best_start(starts)], time.time()
+        seconds = self.settings.seconds_left() if self.has_time_limit else DEFAULT_SECONDS
+        share = PROOF_SHARE_IF_UNFINISHED if local.status == cp.USER_LIMIT else PROOF_SHARE
+        proof, relaxed = self._prove(local, began + share * seconds)
         was_interrupted = proof.reason == INTERRUPTED
+        try:
+            for start, deadline in self._further_starts(starts, first, proof, began + seconds):
+                self._search(start, deadline, starts)
+        except KeyboardInterrupt:
+            was_interrupted = True
+        if any(_refutes(each, proof.bound) for each in starts.values()):
+            return Certificate(-math.inf, REFUTED, was_interrupted)
         reason = f"{proof.reason}; relaxed: {relaxed}" if relaxed else proof.reason
-        is_settled = (
-            local.status == cp.OPTIMAL and proof.objective >= local.objective - local.resolution
-        )
-        polished = None
-        if proof.x is not None and not is_settled:
-            polished = self._polish(proof.x, first, was_interrupted)
-        if polished is not None and _refutes(polished, proof.bound):
-            return Certificate(-math.inf, REFUTED, was_interrupted), polished
-        return Certificate(proof.bound, reason, was_interrupted), polished
+        return Certificate(proof.bound, reason, was_interrupted)
 
     def _prove(self, local: Finding, deadline: float) -> tuple[Proof, str]:
         def check_time() -> None:
@@ -90,13 +92,34 @@ class Bounding:
         except KeyboardInterrupt:
             return Proof(-math.inf, INTERRUPTED), ""
 
-    def _polish(self, x: Array, first: Start, was_interrupted: bool) -> Finding:
-        settings = replace(self.settings, polish=True, accelerate=True)
-        if was_interrupted:
-            deadline = min(settings.deadline, time.time() + POLISH_SECONDS_AFTER_CTRL_C)
-            settings = replace(settings, deadline=deadline)
-        start = replace(first, given=x, first_penalty=STAY_NEAR, multipliers=None)
-        return Search(self.program, None, settings, start, self.observe).find()
+    def _further_starts(
+        self, starts: dict[int, Finding], first: Start, proof: Proof, end: float
+    ) -> Iterator[tuple[Start, float]]:
+        """Steps 3 and 4: each start with its deadline, in the light of the findings so far."""
+        local, deadline = starts[best_start(starts)], self.settings.deadline
+        is_settled = (
+            local.status == cp.OPTIMAL and proof.objective >= local.objective - local.resolution
+        )
+        x = local.x if proof.x is None and local.status == cp.USER_LIMIT else proof.x
+        if proof.reason == INTERRUPTED:
+            deadline = min(deadline, time.time() + POLISH_SECONDS_AFTER_CTRL_C)
+        if x is not None and not is_settled:
+            yield replace(first, given=x, first_penalty=STAY_NEAR, multipliers=None), deadline
+        count = max(starts) + 1 + (MOST_FURTHER_STARTS if proof.reason == OUT_OF_TIME else 0)
+        for number in range(max(starts) + 1, count):
+            best = starts[best_start(starts)]
+            is_closed = has_value(best) and best.objective <= proof.bound + best.resolution
+            was_stopped = starts[number - 1].reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
+            if is_closed or was_stopped or time.time() >= end:
+                return
+            numbers, earlier = range(number, number + 1), [best, *starts.values()]
+            yield planned(self.program, first, numbers, count, earlier, True)[number], end
+
+    def _search(self, start: Start, deadline: float, starts: dict[int, Finding]) -> None:
+        settings = replace(self.settings, polish=True, accelerate=True, deadline=deadline)
+        job, number = Job(self.program, None, settings, 1), max(starts) + 1
+        _, starts[number] = search_from(job, number, start, self.observer(number))
+        self.report_start(number, starts[number])
 
 
 def _refutes(finding: Finding, bound: float) -> bool:

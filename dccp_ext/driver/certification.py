@@ -1,6 +1,7 @@
 """The stage that says how far the global optimum can be from the answer."""
 
 import math
+import time
 from dataclasses import replace
 
 import cvxpy as cp
@@ -10,8 +11,19 @@ from dccp_ext.driver.answer import Answer, judge
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.watcher import Watcher
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
+from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Settings
+from dccp_ext.program.program import Program
 from dccp_ext.search.starts import Start
+
+LOCAL_SHARE = 0.5
+"""Of ``time_limit``: the most that the local solve may use before SCIP has its turn."""
+
+
+def local_settings(call: Call, program: Program) -> Settings:
+    settings, limit = call.settings, call.options.time_limit
+    if not call.options.certify or limit is None or program.is_convex:
+        return settings
+    return replace(settings, deadline=time.time() + LOCAL_SHARE * settings.seconds_left())
 
 
 def certify(
@@ -40,15 +52,13 @@ def _through_scip(
 ) -> Answer:
     from dccp_ext.certify.bounding import Bounding  # It needs the extra.
 
-    number = max(answer.starts) + 1
     bounding = Bounding(
         *(problem, model.program, call.settings, call.options.time_limit is not None),
-        *(watcher.report_bracket, watcher.observer(number)),
+        *(watcher.report_bracket, watcher.observer, watcher.report),
     )
-    certificate, polished = bounding.run(answer.finding, first)
-    if polished is not None:
-        watcher.report(number, polished)
-        answer = judge(answer.starts | {number: polished})
+    starts = dict(answer.starts)
+    certificate = bounding.run(starts, first)
+    answer = judge(starts)
     best = answer.finding
     if certificate.was_interrupted:
         best = replace(best, status=cp.USER_LIMIT, reason=INTERRUPTED)

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import cvxpy as cp
 
 from dccp_ext.driver.answer import judge
-from dccp_ext.driver.certification import certify
+from dccp_ext.driver.certification import certify, local_settings
 from dccp_ext.driver.model import Model, compiling, read
 from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
@@ -81,7 +81,8 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
 def _iterate(model: Model, first: Start, call: Call, watcher: Watcher) -> dict[int, Finding]:
     # A callback could neither see nor stop anything from another process.
     n_jobs = 1 if call.options.callback else call.options.n_jobs
-    job = Job(model.program, call.method, call.settings, call.start_count(model.program))
+    settings = local_settings(call, model.program)
+    job = Job(model.program, call.method, settings, call.start_count(model.program))
     return Multistart(job, n_jobs, watcher.observer, watcher.report).run(first)
 
 

@@ -49,6 +49,8 @@ class Watcher:
             print(display.start_line(start, self._model.outcome(finding)), flush=True)
 
     def report_bracket(self, objective: float, bound: float) -> None:
+        """From here on a start gets one line, so that the table of the gap stays in sight."""
+        self._prints_steps, self._prints_starts = False, self._call.options.verbose
         sense, last = self._model.lowered.sense, self._printed
         seconds, gap = time.time() - self._call.began, gap_between(objective, bound)
         self.brackets.append(bracket := Bracket(seconds, sense * objective, sense * bound, gap))

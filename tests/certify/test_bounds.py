@@ -15,6 +15,7 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext.certify import bounding, chatter
+from dccp_ext.certify.proof import OUT_OF_TIME, Proof
 from tests.support import circles, every_method, nearest_outside_disc
 
 
@@ -219,6 +220,23 @@ def test_the_default_budget_ends_a_hard_proof_quietly(monkeypatch, capfd):
 def test_time_limit_ends_a_hard_proof(seconds, monkeypatch):
     monkeypatch.setattr(bounding, "DEFAULT_SECONDS", None)
     _check_open_gap(dc.solve(circles(9), certify=True, time_limit=seconds))
+
+
+def test_an_open_gap_gets_more_starts(monkeypatch):
+    monkeypatch.setattr(bounding, "prove", lambda *_: Proof(-5.0, OUT_OF_TIME))
+    problem, x = two_wells()
+    result = dc.solve(problem, "scp", certify=True, polish=False)
+    assert result.starts[0].value == pytest.approx(1)
+    assert (result.status, x.value, result.bound) == ("optimal", pytest.approx(-2), -5)
+
+
+def test_a_slow_local_solve_leaves_time_for_the_proof():
+    """Alone, at this pace, the published method would use the whole limit."""
+    slow = {"tau": 1e-6, "mu": 1.001, "accelerate": False, "polish": False, "max_iter": 10**6}
+    problem, _ = nearest_outside_disc()
+    result = dc.solve(problem, "penalty_ccp", certify=True, time_limit=2, **slow)
+    assert result.starts[0].reason == "time_limit was reached"
+    assert_proved(result, 2.25)
 
 
 def test_a_stopped_search_is_not_certified():
