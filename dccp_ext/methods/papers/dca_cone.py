@@ -34,7 +34,16 @@ class DcaCone:
 
 
 class DcaConePolicy(PaperPolicy):
-    """Here ``tau`` holds the norm of t in each of the cones that make up K."""
+    """For G(x) - H(x) in -K. Here ``tau`` holds the norm of t in each cone of the product K.
+
+    1. Replace H, and the objective's concave part, by their tangents at x.
+    2. Pattern 1: minimise subject to G - tangent in -K. Patterns 2 and 3: subtract a slack s in K
+       from that, at the cost <t, s>.
+    3. If |s| >= kappa, mu |t| <= tau_max and n_min steps have passed, raise t. Pattern 2 sets
+       t = mu t. Pattern 3 waits until the penalised objective has settled, and then adds to t in
+       each cone in proportion to its slack.
+    4. Stop if the penalised objective has settled, and |s| < kappa or t has no room to grow.
+    """
 
     name = "dca_cone"
 

@@ -45,7 +45,14 @@ class Multipenalty:
 
 
 class MultipenaltyPolicy(PaperPolicy):
-    """Algorithmic Pattern 1, with the subproblem in its form (3.5)."""
+    """Algorithmic Pattern 1, with the subproblem in its form (3.5).
+
+    1. Replace each concave part by its tangent at x.
+    2. Minimise the objective's model plus <tau, s>, subject to each model <= s and s >= 0.
+    3. Let psi be the true violations at the new point.
+    4. Stop if the penalised objective has settled and |psi| < feas_tol, where tau < tau_max.
+    5. Set tau = min(tau + gamma psi, tau_max), with gamma = kappa or kappa / |psi|.
+    """
 
     name = "multipenalty"
 

@@ -49,7 +49,14 @@ class PenaltyCcp:
 
 
 class PenaltyCcpPolicy(PaperPolicy):
-    """Algorithm 3.1, or for cones 4.2; without slacks, 1.1 and 4.1."""
+    """Algorithm 3.1, or for cones 4.2; without slacks, 1.1 and 4.1.
+
+    1. Replace each concave part by its tangent at x.
+    2. Minimise the objective's model plus tau sum(s), subject to each model <= s and s >= 0.
+    3. With a line search, lengthen the step while the penalised objective falls.
+    4. Stop if that has settled, and the violations sum to at most feas_tol or tau is at its limit.
+    5. Set tau = min(mu tau, tau_max). Beside a nonconvex cone, only if mu tau <= tau_max.
+    """
 
     name = "penalty_ccp"
 

@@ -52,7 +52,14 @@ class Scp:
 
 
 class ScpPolicy(PaperPolicy):
-    """Algorithm 1, or with slacks Algorithm 2. With smooth terms, this is Lu's first method."""
+    """Algorithm 1, or with slacks Algorithm 2. With smooth terms, this is Lu's first method.
+
+    1. Form the convex models at x; a smooth term's is its tangent plus L/2 |dx|^2.
+    2. Minimise the objective's model plus rho/2 |dx|^2, subject to the constraints' models.
+       In Algorithm 2 each may exceed zero by a slack s >= 0, at the cost tau s.
+    3. If |s| > feas_tol, set tau = min(mu tau, tau_max).
+    4. Stop if |dx| <= tol and tau did not change.
+    """
 
     name = "scp"
 
@@ -76,7 +83,13 @@ class ScpPolicy(PaperPolicy):
 
 
 class LocalScpPolicy(ScpPolicy):
-    """Lu's variant: local constants, raised until the step is feasible and descends enough."""
+    """Lu's variant: local constants, raised until the step is feasible and descends enough.
+
+    1. Guess each smooth term's L from the last step, by Barzilai and Borwein's formula.
+    2. Solve the subproblem. If that breaks constraints, double the L of their terms, and repeat.
+    3. Accept the point if its objective is decrease/2 |dx|^2 below the highest of the last
+       window + 1. Otherwise double the L of the objective's terms, and go back to 2.
+    """
 
     def __init__(self, run: Run, method: Scp, start: Point) -> None:
         super().__init__(run, method, start)
