@@ -8,12 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from dccp_ext.iteration import repair
-from dccp_ext.iteration.loop import Loop, SubproblemFailure
 from dccp_ext.iteration.policy import Policy
 from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Halt, Record, Run, Settings
 from dccp_ext.methods.default import DefaultMethod
-from dccp_ext.methods.papers.handover import Handover
-from dccp_ext.newton.method import COLD
+from dccp_ext.methods.papers.handover import follow
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.stand_ins import linked_point
@@ -83,7 +81,7 @@ class Search:
                 if not stays(attempt):
                     self._default.descend(origin, start.first_penalty)
         else:
-            self._follow(paper, point)
+            follow(paper.policy(run, point), self._default, point)
         if run.settings.polish and not run.program.is_convex:
             self._improve(attempt)
 
@@ -95,23 +93,6 @@ class Search:
             for move in MOVES:
                 if not self._lookout.has_arrived():
                     move(attempt)
-
-    def _follow(self, paper: Method, point: Point) -> None:
-        """A paper's steps, and with ``polish`` the default method from where they end."""
-        run, default = self._run, self._default
-        loop = Loop(default.stepper, paper.policy(run, point))
-        try:
-            end = loop.run(Iterate(point), Handover(run) if run.settings.polish else None)
-        except SubproblemFailure as failure:
-            default.failure, end = failure, run.standings.best or Iterate(point)
-        if not run.settings.polish or run.is_critical(end):
-            return
-        if default.newton_leads:
-            if not run.is_critical(default.by_newton(Iterate(end.point), COLD)):
-                default.descend(Iterate(point))
-        elif not run.is_critical(default.descend(end)):
-            # On dependent equalities the multipliers follow the penalties, and keep them high.
-            default.descend(Iterate(end.point))
 
     def _placed(self, start: Start) -> Point | None:
         """The start's point, moved inside every domain."""
