@@ -219,7 +219,8 @@ def _add_conditions(outputs: _Outputs, program: Program, is_free: Array) -> None
         outputs.add(cone, program.rows.start + rows[:, None], sign, rows)
     for cones in program.cones:
         numbers = np.arange(cones.conditions.start, cones.conditions.stop)
-        outputs.add(cones.cone, cones.terms, 1.0, numbers)
+        is_needed = ~conditions.is_implied[numbers]
+        outputs.add(cones.cone, cones.terms[is_needed], 1.0, numbers[is_needed])
 
 
 def _levels(

@@ -13,6 +13,7 @@ from dccp_ext.arrays import Array, Sparse, joined, row_range
 from dccp_ext.conic.cones import Cone
 from dccp_ext.program.analysis import analyse, box_of, sole_variables
 from dccp_ext.program.compression import triangulate_norms
+from dccp_ext.program.fractions import join_fractions
 from dccp_ext.program.graph import Graph, graph_of
 from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
@@ -30,6 +31,7 @@ from dccp_ext.program.simplify import (
     expand_squared_norms,
     fold_constant_nodes,
     merge_equal_nodes,
+    row_keys,
     square_parallel_products,
 )
 from dccp_ext.program.stencil import Stencil, Terms, cut_stencil
@@ -151,6 +153,8 @@ def compile_program(
         | (np.diff(matrix.indptr)[rows] <= (constants != 0))
     )
     is_implied[:row_count] |= np.diff(matrix.indptr)[rows] == 0
+    for batch in cones:
+        is_implied[batch.conditions] = _is_repeated(batch, matrix, role, facts)
     defining = np.concatenate([box.lower_row, box.upper_row])
     is_implied[defining[defining >= 0]] = False
     row_is_convex = np.where(is_equality[:row_count], facts.is_affine[rows], facts.is_convex[rows])
@@ -198,6 +202,7 @@ def _rewritten(
     square_parallel_products(graph)
     merge_equal_nodes(graph)
     expand_squared_norms(graph)
+    join_fractions(graph)
     check_time()
     collect_quadratics(graph, spared)
     triangulate_norms(graph)
@@ -242,6 +247,16 @@ def _in_levels(graph: Graph, variables: Array) -> Terms:
         levels.append(Level(slice(first, term), row_range(matrix, slice(first, term)), batches))
     outputs = slice(term, order.size)
     return matrix, [*levels, Level(outputs, row_range(matrix, outputs), [])]
+
+
+def _is_repeated(batch: ConeBatch, matrix: Sparse, role: Array, facts: TermFacts) -> Array:
+    """Which cones repeat an earlier domain, as for several atoms of one definite matrix."""
+    is_repeated = (role[batch.conditions] == Role.DOMAIN) & (batch.cone is Cone.PSD)
+    is_repeated &= facts.is_affine[batch.terms].all(axis=1)
+    if (own := np.flatnonzero(is_repeated)).size:
+        keys = row_keys(matrix[batch.terms[own].ravel()]).reshape(own.size, -1)
+        is_repeated[own[np.unique(keys, axis=0, return_index=True)[1]]] = False
+    return np.asarray(is_repeated)
 
 
 def _is_convex(batch: ConeBatch, facts: TermFacts) -> Array:

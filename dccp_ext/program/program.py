@@ -121,7 +121,7 @@ class Conditions:
     convex_side: Array
     """For a nonconvex equality: 1 if its term is convex, -1 if concave, and otherwise 0."""
     is_implied: Array
-    """It holds wherever the variables' bounds do, so no subproblem needs it."""
+    """It holds wherever the variables' bounds do, or repeats a domain: no subproblem needs it."""
 
     @property
     def count(self) -> int:

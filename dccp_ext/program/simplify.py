@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, entries_of, joined
+from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Abs, Square
 from dccp_ext.kernels.vector import Norm2
@@ -19,6 +19,16 @@ def _mixed(values: Array) -> Array:
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.asarray(values ^ (values >> np.uint64(31)))
+
+
+def row_keys(matrix: Sparse) -> Array:
+    """A hash of each row, whatever the order of its entries."""
+    of_entries = _mixed(
+        _mixed(matrix.indices.astype(np.uint64)) + _mixed(matrix.data.view(np.uint64))
+    )
+    keys = np.zeros(matrix.shape[0], dtype=np.uint64)
+    np.add.at(keys, entry_rows(matrix), of_entries)
+    return keys
 
 
 def merge_equal_nodes(graph: Graph) -> None:
