@@ -44,7 +44,7 @@ def packed_positions(order: int) -> Array:
 def unpack(packed: Array) -> Array:
     """Symmetric matrices from their packed form along the last axis."""
     order = matrix_order(packed.shape[-1])
-    return (packed / triangle(order)[2])[..., packed_positions(order)]
+    return (packed / triangle(order)[2]).take(packed_positions(order), axis=-1)
 
 
 def eigenvalues(cone: Cone, vectors: Array) -> Array:

@@ -131,8 +131,9 @@ class Semidefinite(Barrier):
         return self._packed(np.eye(matrix_order(self.size)))
 
     def _packed(self, matrices: Array) -> Array:
-        rows, columns, weights = triangle(matrices.shape[-1])
-        return matrices[..., rows, columns] * weights
+        rows, columns, weights = triangle(order := matrices.shape[-1])
+        entries = matrices.reshape(*matrices.shape[:-2], order**2)
+        return entries.take(rows * order + columns, axis=-1) * weights
 
     def mapped(self, points: Array, function: Callable[[Array], Array]) -> Array:
         spectrum, vectors = np.linalg.eigh(unpack(points))

@@ -10,6 +10,7 @@ from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.newton.form import finite
 from dccp_ext.newton.jacobian import MOST_PRODUCTS, Jacobian, TooLarge, merged
 from dccp_ext.newton.panels import Panel, find_panels
+from dccp_ext.newton.plan import DENSE_SPEED, ENTRY
 
 LONG = 20
 """A longer gradient becomes a row of the system, as its outer product would be large."""
@@ -52,11 +53,22 @@ class _Cliques:
         self._used = np.triu(np.ones((width, width), dtype=bool)) & (members >= 0)[:, None]
         block, first, second = np.nonzero(self._used)
         self.rows, self.columns = members[block, first], members[block, second]
+        self._sparse = None
+        if which.size * DENSE_SPEED < count * width * functions.arity:
+            places = own * width + ranks[which], own * functions.arity + args
+            shape = count * width, count * functions.arity
+            self._sparse = sp.coo_matrix((np.ones(which.size), places), shape)
+            self.work = DENSE_SPEED * width * (ENTRY * count * functions.arity + which.size)
 
     def values(self, data: Array, bends: DenseBends) -> Array:
         steps = np.zeros(self._shape)
         steps.ravel()[self._places] = data[self._entries]
-        return finite((bends.along(steps) @ steps.mT)[self._used])
+        turned = bends.along(steps).mT
+        if self._sparse is None:
+            return finite((steps @ turned)[self._used])
+        self._sparse.data = data[self._entries]
+        products = self._sparse @ turned.reshape(self._sparse.shape[1], -1)
+        return finite(products.reshape(self._used.shape)[self._used])
 
 
 class Hessian:

@@ -67,9 +67,15 @@ def matrix_functions(random):
     return cp.log_det(gram) + cp.matrix_frac(top, gram) - cp.lambda_max(gram), [gram >> top @ top.T]
 
 
+def entries_of_matrices(random):
+    first, second = (variable(random, 9, 9) + 6 * np.eye(9) for _ in range(2))
+    return cp.log_det(first) - cp.log_det(second) + cp.normNuc(first), []
+
+
 MODELS = [
     *(dense_residuals, products_of_long_sums, short_times_long, orthonormal_columns, factors),
     *(tall_residuals, long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
+    entries_of_matrices,
 ]
 
 
