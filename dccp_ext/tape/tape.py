@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, dense, joined
+from dccp_ext.arrays import Array, Sparse, dense, joined, spans
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import Domain, Kernel
@@ -141,13 +141,23 @@ class Tape:
         return Signal(self, wires, signal.depth)
 
     def transform(self, matrix: Data, signal: Signal) -> Signal:
-        """A matrix times a vector or a matrix, at the cost of its nonzeros."""
+        """A matrix times a vector or a matrix, at the cost of the nonzeros that meet."""
         rows, columns, weights = self.nonzeros(matrix)
-        shape = (rows.size, math.prod(signal.shape[1:]))
-        self.budget.spend(TERM_BYTES * math.prod(shape))
+        width = math.prod(signal.shape[1:])
+        sources = signal.wires.reshape(signal.shape[0], width)
+        counts = np.count_nonzero(sources, axis=1)
+        self.budget.spend(TERM_BYTES * int(counts[columns].sum()))
         wires = self._new((matrix.shape[0], *signal.shape[1:]), 1)
-        weights = weights.map(lambda values: values[:, None])
-        self._record(wires[rows].ravel(), signal.wires[columns].ravel(), weights, shape)
+        if (counts == width).all():
+            weights = weights.map(lambda values: values[:, None])
+            self._record(wires[rows].ravel(), sources[columns].ravel(), weights, (rows.size, width))
+        else:
+            met, which = spans((np.cumsum(counts) - counts)[columns], counts[columns])
+            places = np.flatnonzero(sources)[met]
+            targets = wires.ravel()[rows[which] * width + places % width]
+            self._record(
+                targets, sources.ravel()[places], weights.map(lambda w: w[which]), met.shape
+            )
         return Signal(self, wires, signal.depth)
 
     def nonzeros(self, matrix: Data) -> tuple[Array, Array, Data]:

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import dccp_ext as dc
-from dccp_ext import machine
+from dccp_ext import machine, testing
+from dccp_ext.program.lowering import lower_problem
 from tests.support import nearest_outside_disc
 
 
@@ -55,3 +56,12 @@ def test_sums_of_sums_are_counted_before_they_are_multiplied_out(monkeypatch):
     wide, y = random.standard_normal((200, 200)), variable(200)
     dc.solve(cp.Problem(cp.Minimize(0), [wide @ (wide @ y) == wide @ wide.sum(axis=1)]))
     assert y.value == pytest.approx(np.ones(200), abs=1e-3)
+
+
+def test_the_zeros_of_a_diagonal_matrix_cost_nothing():
+    weights = cp.Variable(60, value=np.arange(60.0))
+    vectors = cp.Parameter((20, 60), value=np.random.default_rng(0).normal(size=(20, 60)))
+    product = vectors @ cp.diag(weights)
+    testing.check_lowering(product)
+    tape = lower_problem(cp.Problem(cp.Minimize(cp.sum(product)))).tape
+    assert tape.sums().nnz < 4 * product.size
