@@ -85,15 +85,13 @@ class Result:
 
 def _facts(result: Result) -> list[tuple[str, str]]:
     """The lines of the summary."""
+    on_solver = f" on {result.solver}" if result.solver else ""
     facts = [
         ("status", f"{result.status} ({result.reason})"),
         ("value", f"{result.value:.8g}"),
         ("violation", f"{result.violation:.1e}"),
         ("stationarity", f"{result.stationarity:.1e}"),
-        (
-            "method",
-            f"{result.method}, {result.iterations} iterations on {result.solver or 'no solver'}",
-        ),
+        ("method", f"{result.method}, {result.iterations} iterations{on_solver}"),
     ]
     if result.bound is not None:
         facts[2:2] = [
