@@ -14,12 +14,27 @@ ACCURATE, INACCURATE = 1e-8, 1e-6
 """Relative residuals of a solve, at which the relief may fall and must rise."""
 TOLERATED = 1e-2
 """The share of the equalities' residual that the relief may leave standing."""
+CURVED = 1e-6
+"""A larger shift shows that the problem is not convex here, unless rounding called for it."""
+PIVOT_ROUNDING = 2e-14
+"""A hundred roundings. Elimination of a relieved equality leaves this, over the relief, in the
+Hessian."""
 
 
 class Regulariser:
-    def __init__(self) -> None:
+    def __init__(self, has_equalities: bool) -> None:
         self.shift, self.relief = 0.0, FIRST_RELIEF
         self._last_shift, self._streak, self._was_cut = 0.0, 0, False
+        self._rounding = PIVOT_ROUNDING * has_equalities
+
+    @property
+    def is_curved(self) -> bool:
+        return self.shift > max(CURVED, self._rounding / self.relief)
+
+    @property
+    def noise(self) -> float:
+        """The dual residual that a shift against rounding leaves, and no step can remove."""
+        return 0.0 if self.is_curved else self.shift
 
     def shifts(self) -> Iterator[float]:
         """Rising shifts to try, until the caller finds one that gives the inertia of a minimum."""

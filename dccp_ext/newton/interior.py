@@ -13,8 +13,8 @@ BOUNDARY = 0.99
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
 SOLVED, FALL = 10.0, 0.2
 """Within this many barrier weights of the path, the weight falls by this factor or faster."""
-STEEPEST, CALM, CURVED = 1e-2, 3, 1e-6
-"""The weight falls by `FALL` alone until so many steps in a row had no larger shift than this."""
+STEEPEST, CALM = 1e-2, 3
+"""The weight falls by `FALL` alone until so many steps in a row met no negative curvature."""
 CENTRED, CENTRED_SHIFTED = 0.3, 3e-3
 """Beside a curved matrix inequality: the predicted gains, in barrier weights, that show a point to
 be near the central path, after a step with no shift and after one with."""
@@ -38,7 +38,7 @@ LARGEST_ESTIMATE = 1e3
 
 class Interior:
     def __init__(self, problem: BarrierProblem, is_careful: bool = False) -> None:
-        self.problem, self.regulariser = problem, Regulariser()
+        self.problem, self.regulariser = problem, Regulariser(problem.state.multipliers.size > 0)
         self.filter = Filter(self.standing(problem.state)[0])
         self._share = 1.0
         self._gain, self._calm, self._is_careful = 0.0, CALM, is_careful
@@ -69,7 +69,8 @@ class Interior:
             problem.mu *= RISE
         elif self._allowed >= HINDERED and self._is_centred():
             product = problem.space.largest_product(problem.state.slacks, problem.state.duals)
-            error = 0.0 if self.is_motionless else max(errors) * unit
+            error = max(errors[0] - self.regulariser.noise, errors[1])
+            error = 0.0 if self.is_motionless else error * unit
             while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
                 problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
             problem.mu = max(problem.mu, before * (STEEPEST if self._calm >= CALM else FALL))
@@ -81,7 +82,7 @@ class Interior:
 
         The last step's predicted gain tells.
         """
-        is_shifted = self.regulariser.shift > CURVED
+        is_shifted = self.regulariser.is_curved
         if self._is_careful:
             return self._gain <= (CENTRED_SHIFTED if is_shifted else CENTRED) * self.problem.mu
         return not is_shifted or self._gain <= self.problem.mu
@@ -110,7 +111,7 @@ class Interior:
         self._share = share
         length = abs(direction.unknowns / problem.scales.unknowns).max(initial=0)
         self.regulariser.note_step(float(length), share == 1, share < CUT * self._allowed)
-        self._calm = 0 if self.regulariser.shift > CURVED else self._calm + 1
+        self._calm = 0 if self.regulariser.is_curved else self._calm + 1
         change = problem.dual_step(direction)
         duals = state.duals + space.longest_share(state.duals, change, boundary) * change
         for rows in problem.form.orthants:

@@ -57,7 +57,7 @@ class Restoration:
             reached = outer.standing(state)
             if reached[0] < ENOUGH * violation and outer.filter.admits(*reached):
                 problem.move_to(state)
-                outer.regulariser = Regulariser()
+                outer.regulariser = Regulariser(state.multipliers.size > 0)
                 outer.estimate_multipliers()
                 return True
         return False
