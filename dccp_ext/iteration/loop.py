@@ -47,6 +47,7 @@ class Loop:
         previous = current = start
         self._streak, self.has_ended = 0, True
         horizon = FAR_AWAY * np.maximum(start.point.scales, run.program.units)
+        horizon += abs(run.program.origins)
         while True:
             run.check_limits()
             trial, request = self._extrapolated(previous, current) or self._plain(current)

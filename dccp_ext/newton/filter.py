@@ -4,6 +4,8 @@ Wachter and Biegler, "On the implementation of an interior-point filter line-sea
 large-scale nonlinear programming". The constants are theirs.
 """
 
+import math
+
 VIOLATION_MARGIN, COST_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 COST_POWER, VIOLATION_POWER = 2.3, 1.1
 LARGEST_VIOLATION, SMALL_VIOLATION = 1e4, 1e-4
@@ -35,7 +37,7 @@ class Filter:
             return SAFETY * VIOLATION_MARGIN
         least = min(VIOLATION_MARGIN, COST_MARGIN * violation / -slope)
         if violation <= self._small:
-            least = min(least, violation**VIOLATION_POWER / (-slope) ** COST_POWER)
+            least = min(least, _switching_share(violation, slope))
         return SAFETY * least
 
     def accepts(
@@ -46,7 +48,7 @@ class Filter:
         new_cost -= ROUNDING * abs(cost)
         if not self.admits(new_violation, new_cost):
             return False
-        is_descent = slope < 0 and share * (-slope) ** COST_POWER > violation**VIOLATION_POWER
+        is_descent = slope < 0 and share > _switching_share(violation, slope)
         has_descended = new_cost <= cost + ARMIJO * share * slope
         if is_descent and (has_descended or violation <= self._small):
             return has_descended
@@ -56,3 +58,10 @@ class Filter:
             return False
         self.add(violation, cost)
         return True
+
+
+def _switching_share(violation: float, slope: float) -> float:
+    """A longer share of a descending step has to lower the cost. Logarithms keep it in range."""
+    if violation <= 0:
+        return 0.0
+    return math.exp(min(VIOLATION_POWER * math.log(violation) - COST_POWER * math.log(-slope), 1))

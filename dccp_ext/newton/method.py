@@ -132,7 +132,7 @@ class Newton:
 
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        horizon = FAR_AWAY * problem.scales.unknowns
+        horizon = abs(problem.state.unknowns) + FAR_AWAY * problem.scales.unknowns
         if run.program.is_constant[run.program.objective] and self._ends_search(
             self._current.point
         ):

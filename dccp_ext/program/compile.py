@@ -17,6 +17,7 @@ from dccp_ext.program.fractions import join_fractions
 from dccp_ext.program.graph import Graph, graph_of
 from dccp_ext.program.lowering import LoweredProblem
 from dccp_ext.program.matrix_products import matrix_split
+from dccp_ext.program.origins import centred, infer_origins
 from dccp_ext.program.program import (
     Batch,
     Conditions,
@@ -177,13 +178,14 @@ def compile_program(
     integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
     check_time()
     if earlier is not None and has_same_units(matrix, earlier.measured):
-        units, measured = earlier.program.units, earlier.measured
+        origins, units, measured = earlier.program.origins, earlier.program.units, earlier.measured
     else:
-        units, measured = infer_units(matrix, batches, objective, box, is_bound), matrix
+        origins, measured = infer_origins(matrix, objective, box, is_bound), matrix
+        units = infer_units(*centred(matrix, box, origins), batches, objective, is_bound)
     units[integers] = np.maximum(units[integers], 1)
     program = Program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
-        *(units, integers, lifted),
+        *(origins, units, integers, lifted),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
         families=_families(lowered, variables.size),
         lineage=Lineage() if earlier is None else earlier.program.lineage,

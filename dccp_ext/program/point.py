@@ -103,9 +103,9 @@ class Point:
 
     @cached_property
     def magnitudes(self) -> Array:
-        """How large each variable is, or could well be."""
+        """How large each variable is about its origin, or could well be."""
         program = self.program
-        scales = np.maximum(abs(self.x), SMALLEST_SCALE * program.units)
+        scales = np.maximum(abs(self.x - program.origins), SMALLEST_SCALE * program.units)
         width = program.box.upper - program.box.lower
         scales = np.where(width > 0, np.minimum(scales, width), scales)
         scales[program.integers] = 1

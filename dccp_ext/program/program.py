@@ -181,8 +181,10 @@ class Program:
     conditions: Conditions
     facts: TermFacts
     box: Box
+    origins: Array
+    """Zero, unless the model's own numbers show a variable to be measured from far away."""
     units: Array
-    """A guess at each variable's order of magnitude, from the model's own numbers."""
+    """A guess at each variable's order of magnitude about its origin, from the same numbers."""
     integers: Array
     lifted: tuple[Array, Array]
     """Variables of our own, and the terms that they stand for."""

@@ -18,12 +18,14 @@ ONE_SIDED_WEIGHT = 0.05
 PRIOR_WEIGHT = 0.005
 WEAK_COUPLING = 0.03
 SAME_SIZE = 3.0
+HUGE_BOUND, IDLE_BOUND = 1e5, 1e4
+"""A bound this large is a formality if it exceeds so many of the units that the rest suggests."""
 FEWEST_ROUNDS, MOST_ROUNDS, ENTRY_ROUNDS = 12, 100, 600_000
 """Rounds of LSQR. A large model gets few: it repeats its rows, so they carry as far."""
 
 
 def infer_units(
-    matrix: Sparse, batches: list[Batch], objective: int, box: Box, is_bound: Array
+    matrix: Sparse, box: Box, batches: list[Batch], objective: int, is_bound: Array
 ) -> Array:
     """``is_bound`` marks the terms that only bound one variable, and ``box`` stands in for."""
     term_count, column_count = matrix.shape
@@ -46,13 +48,26 @@ def infer_units(
     )
     for batch in batches:
         system.add(*_node_equations(batch, column_count), 0.0)
-    limits = abs(np.array([box.lower, box.upper]))
+    limits, count = abs(np.array([box.lower, box.upper])), column_count + term_count
+    is_huge = np.isfinite(limits) & (limits >= HUGE_BOUND)
+    if is_huge.any():
+        units = _within(system, np.where(is_huge, np.inf, limits), count)
+        is_idle = is_huge & (limits > IDLE_BOUND * units)
+        if (is_idle == is_huge).all():
+            return units
+        limits[is_idle] = np.inf
+    return _within(system, limits, count)
+
+
+def _within(equations: "_System", limits: Array, count: int) -> Array:
+    """The units, once the sizes of the lower and upper bounds have had their say."""
+    system = equations.copy()
     extent = np.where(np.isfinite(limits), limits, 0).max(axis=0, initial=0)
     weights = np.where(np.isfinite(limits).all(axis=0), TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT)
     weights = np.where(extent > 0, weights, PRIOR_WEIGHT)
     targets = weights * np.log(np.where(extent > 0, extent, 1))
     system.add(1 + np.arange(extent.size)[:, None], weights[:, None], targets)
-    units = np.exp(np.clip(system.solve(column_count + term_count)[1 : 1 + extent.size], -60, 60))
+    units = np.exp(np.clip(system.solve(count)[1 : 1 + extent.size], -60, 60))
     is_boxed = np.isfinite(limits).all(axis=0) & (extent > 0)
     return np.where(is_boxed, np.minimum(units, extent), units)
 
@@ -94,6 +109,12 @@ class _System:
         self._unknowns.append(unknowns)
         self._weights.append((weights * (unknowns > 0)).ravel())
         self._targets.append(np.zeros(len(unknowns)) + targets)
+
+    def copy(self) -> "_System":
+        other = _System()
+        other._unknowns, other._weights = [*self._unknowns], [*self._weights]
+        other._targets = [*self._targets]
+        return other
 
     def solve(self, count: int) -> Array:
         targets = joined(self._targets)

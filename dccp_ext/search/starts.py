@@ -138,8 +138,8 @@ def _one_draw(
         reach = units ** random.random() * 10 ** (
             random.uniform(-0.5, 1.5) + random.uniform(-1, 1, count)
         )
-    centre = np.clip(0, lower, upper)
-    reach = np.maximum(reach, abs(centre))
+    centre = np.clip(program.origins, lower, upper)
+    reach = np.maximum(reach, abs(centre - program.origins))
     limits = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
     is_sampled = ~np.isnan(start.sample_box[0])
     lower, upper = np.where(is_sampled, start.sample_box, limits)
@@ -180,7 +180,7 @@ def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) 
     the variable that costs least to move gives way, as the least urgent job does in a schedule.
     """
     noise = random.uniform(0.01, 0.1, x.size)
-    direction = x + program.units * noise
+    direction = x - program.origins + program.units * noise
     has_linear_cost = program.facts.is_affine[program.objective]
     if not (start.draw is Draw.CENTRAL and program.has_kinks and has_linear_cost):
         return direction

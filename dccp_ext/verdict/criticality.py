@@ -54,7 +54,9 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     cancelling = (program.absolute.T @ abs(weights))[program.variables]
     excess = np.maximum(abs(gradient) - _gradient_rounding(point, weights), 0)
     room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
-    reach = np.minimum(point.magnitudes, np.maximum(room, AT_BOUND * point.scales))
+    # An origin is a guess, which must not make the test easier.
+    magnitudes = np.maximum(point.magnitudes, np.minimum(abs(point.x), box.upper - box.lower))
+    reach = np.minimum(magnitudes, np.maximum(room, AT_BOUND * point.scales))
     allowed = np.clip(CANCELLATION * cancelling * reach, size, slope)
     slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
     residual = max((excess * reach / allowed).max(initial=0), slackness / size)

@@ -1,0 +1,79 @@
+"""Finds variables that are measured from a far origin, such as UTM coordinates or dates.
+
+The nonlinear atoms then see only differences, whose constants are as large as the origin. Those
+constants say nothing of how far a variable will move.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.program.program import Box
+
+FAR = 100.0
+"""An origin counts if it explains all but one part in this many of the constants beside it."""
+ROUNDS = 30
+
+
+def infer_origins(matrix: Sparse, objective: int, box: Box, is_bound: Array) -> Array:
+    """Zero, for a variable that shows no far origin. The terms before ``objective`` are arguments.
+
+    1. Move the variables from their bounds to where the arguments' affine parts are least.
+    2. Keep those moves that leave every argument far smaller than the move itself.
+    3. If any is kept, treat the variables that enter only linearly likewise, by the conditions.
+    """
+    count, end = box.lower.size, matrix.indptr[objective]
+    columns, is_argument = matrix.indices[:end], np.arange(matrix.shape[0]) < objective
+    is_curved = np.bincount(columns, minlength=1 + count)[1 : 1 + count] > 0
+    # An argument that is just a variable pins its origin.
+    is_alone = np.repeat(*2 * [np.diff(matrix.indptr[: objective + 1])]) == 1
+    is_free = is_curved & (np.bincount(columns[is_alone], minlength=1 + count)[1 : 1 + count] == 0)
+    origins = np.zeros(count)
+    if not (is_free.any() and (columns == 0).any()):
+        return origins
+    origins = _fitted(matrix[is_argument], origins, is_free, box)
+    if not origins.any() or is_curved.all():
+        return origins
+    is_row = (np.arange(matrix.shape[0]) > objective) & ~is_bound
+    return _fitted(matrix[is_row], origins, ~is_curved, box, must_explain=False)
+
+
+def _fitted(
+    terms: Sparse, origins: Array, is_free: Array, box: Box, must_explain: bool = True
+) -> Array:
+    linear, constants = terms[:, 1 : 1 + origins.size], terms[:, [0]].toarray()[:, 0]
+    moved = np.where(is_free, np.clip(0, box.lower, box.upper), origins)
+    own = sp.csr_array(linear[:, is_free])
+    rows = entry_rows(own)
+    norms = np.sqrt(np.bincount(rows, own.data**2, own.shape[0]))
+    weights = 1 / np.where(norms > 0, norms, np.inf)
+    misfit = weights * (linear @ moved + constants)
+    step = lsqr(sp.diags_array(weights) @ own, -misfit, atol=1e-9, btol=1e-9, iter_lim=ROUNDS)[0]
+    moved[is_free] += step
+    moved = np.where(is_free, np.clip(moved, box.lower, box.upper), origins)
+    variables = np.flatnonzero(is_free)[own.indices]
+    while must_explain:
+        parts = abs(own.data * moved[variables])
+        is_unexplained = (parts > 0) & (FAR * abs(linear @ moved + constants)[rows] > parts)
+        if not is_unexplained.any():
+            break
+        moved[variables[is_unexplained]] = 0
+    return moved
+
+
+def centred(matrix: Sparse, box: Box, origins: Array) -> tuple[Sparse, Box]:
+    """The terms and the bounds, with the variables measured from their origins."""
+    if not origins.any():
+        return matrix, box
+    columns = np.zeros(matrix.shape[1])
+    columns[0], columns[1 : 1 + origins.size] = 1, origins
+    constants = matrix @ columns
+    # What rounding leaves of a cancelled constant would pass for a tiny unit.
+    constants[abs(constants) <= 1e-8 * (abs(matrix) @ abs(columns))] = 0
+    moved = sp.hstack([sp.csr_array(constants[:, None]), matrix[:, 1:]], format="csr")
+    lower, upper = (
+        np.where(np.isclose(limit, origins, rtol=1e-8, atol=0), 0, limit - origins)
+        for limit in (box.lower, box.upper)
+    )
+    return moved, Box(lower, upper, box.lower_row, box.upper_row)
