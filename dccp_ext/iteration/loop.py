@@ -15,13 +15,12 @@ from dccp_ext.iteration.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
 from dccp_ext.verdict.feasibility import is_feasible
+from dccp_ext.verdict.horizon import has_run_off, keeps_gaining
 from dccp_ext.verdict.standings import Iterate
 
 MOST_RETRIES = 80
 LONG_STEP = 1e2
 """In the variables' scales. A step this long may be on its way to infinity."""
-FAR_AWAY = 1e14
-"""In the scales of the start. Feasible points that get this far count as unbounded."""
 SAFE_RADIUS = 10.0
 
 
@@ -46,8 +45,6 @@ class Loop:
         run, policy = self._run, self._policy
         previous = current = start
         self._streak, self.has_ended = 0, True
-        horizon = FAR_AWAY * np.maximum(start.point.scales, run.program.units)
-        horizon += abs(run.program.origins)
         while True:
             run.check_limits()
             trial, request = self._extrapolated(previous, current) or self._plain(current)
@@ -55,8 +52,9 @@ class Loop:
             self._streak = self._streak + 1 if improved is trial else 0
             previous, current = current, improved
             run.record(current, request.penalties, policy.name)
-            if (abs(current.point.x) > horizon).any() or current.point.objective < -1e100:
-                if is_feasible(current.point, run.settings.feas_tol):
+            if has_run_off(start.point, current.point) and not run.is_critical(current):
+                is_feasible_far = is_feasible(current.point, run.settings.feas_tol)
+                if is_feasible_far and keeps_gaining(start.point, current.point):
                     raise Halt(
                         "unbounded_inaccurate", "feasible points are running off to infinity"
                     )

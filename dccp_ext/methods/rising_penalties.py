@@ -19,6 +19,8 @@ STALL = 1e-3
 WANDERING = 1e-7
 FUNNEL = 10.0
 """In the conditions' spreads at the start: violations beyond this may not double in a step."""
+REACH = 30.0
+"""In spreads. A tangent says little of a larger violation, which would also swamp its row."""
 MOST_RAISES = 7
 PROXIMAL = 1e-6
 FIRST_EDGE, EDGE_RATE = 0.03, 0.1
@@ -64,6 +66,7 @@ class RisingPenalties(Policy):
             balance=self._balance,
             keeps_convex_sides=self._penalties.keeps_convex_sides,
             edge=self._edge,
+            reach=np.inf if centre.program.is_convex else REACH,
             gap=self._gap,
         )
 

@@ -36,6 +36,7 @@ from dccp_ext.program.simplify import (
     square_parallel_products,
 )
 from dccp_ext.program.stencil import Stencil, Terms, cut_stencil
+from dccp_ext.program.thresholds import at_thresholds
 from dccp_ext.program.units import has_same_units, infer_units
 from dccp_ext.tape.tape import Requirement, Role
 from dccp_ext.tape.values import ONE_WIRE
@@ -180,8 +181,9 @@ def compile_program(
     if earlier is not None and has_same_units(matrix, earlier.measured):
         origins, units, measured = earlier.program.origins, earlier.program.units, earlier.measured
     else:
-        origins, measured = infer_origins(matrix, objective, box, is_bound), matrix
-        units = infer_units(*centred(matrix, box, origins), batches, objective, is_bound)
+        telling = at_thresholds(matrix, batches, rows, is_equality[:row_count])
+        origins, measured = infer_origins(telling, objective, box, is_bound), matrix
+        units = infer_units(*centred(telling, box, origins), batches, objective, is_bound)
     units[integers] = np.maximum(units[integers], 1)
     program = Program(
         *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),

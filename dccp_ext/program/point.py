@@ -184,7 +184,12 @@ class Point:
     @cached_property
     def roundings(self) -> Array:
         """For each term, the error that floating point may leave in it."""
-        of_columns, of_terms = self.ROUNDING * abs(self.columns), np.empty(self.terms.size)
+        return self.changes(self.ROUNDING * abs(self.columns))
+
+    def changes(self, moves: Array) -> Array:
+        """The most that each term changes, to first order, if the leading columns move so far."""
+        of_columns, of_terms = np.zeros(self.columns.size), np.empty(self.terms.size)
+        of_columns[: moves.size] = moves
         for level in self.program.levels:
             of_terms[level.terms] = level.absolute @ of_columns
             for batch in level.batches:

@@ -218,6 +218,10 @@ class Program:
         return with_entries(self.matrix, abs(self.matrix.data))
 
     @cached_property
+    def row_constants(self) -> Array:
+        return (self.matrix @ np.eye(1, self.matrix.shape[1])[0])[self.rows]
+
+    @cached_property
     def largest_weight(self) -> float:
         return float(abs(self.matrix.data).max(initial=0))
 

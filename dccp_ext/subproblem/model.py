@@ -136,17 +136,21 @@ class Subproblem:
         side = program.conditions.convex_side[rows] * self._request.keeps_convex_sides
         slack = Form.constant(np.zeros(rows.size))
         is_exact = is_equality & bounds.affine[terms] & (prices is None)
+        deferred = np.zeros(rows.size)
         if prices is not None:
+            reach, values = self._request.reach * bounds.spreads[terms], bounds.values[terms]
+            deferred = values - np.clip(values, np.where(is_equality, -reach, -np.inf), reach)
             slack = builder.fresh(bounds.spreads[terms])
             builder.minimise(slack * prices)
             self._slacks.append((rows, slack[:, None]))
             builder.nonneg(slack[~is_equality])
-        below = slack * (side <= 0) - bounds.value(terms) - margins
+        below = slack * (side <= 0) - bounds.value(terms) + (deferred - margins)
         if is_exact.any():
             builder.require(Cone.ZERO, below[is_exact])
         builder.nonneg(below[~is_exact])
         if (two_sided := is_equality & ~is_exact).any():
-            above = slack * (side >= 0) - bounds.above(terms, -1.0) + bounds.values[terms]
+            remaining = bounds.values[terms] - deferred
+            above = slack * (side >= 0) - bounds.above(terms, -1.0) + remaining
             builder.nonneg(above[two_sided])
 
     def _nodes(self, batch: Batch) -> None:

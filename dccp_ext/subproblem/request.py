@@ -34,5 +34,7 @@ class Request:
     """For each condition, how far inside it to aim."""
     direction: Array | None = None
     """A linear cost on the variables, to minimise in place of the objective."""
+    reach: float = np.inf
+    """In spreads: the most of a penalised row's violation that one step sets out to remove."""
     gap: float = 0.0
     """How far short of the subproblem's optimum a step may end, in the objective's spread."""

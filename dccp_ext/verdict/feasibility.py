@@ -16,9 +16,24 @@ COARSEST_ROUNDING = 1e-11
 
 def tolerances(point: Point, feas_tol: float) -> Array:
     """For each condition, the residual that it may have: never less than its terms' rounding."""
-    relative = np.minimum(1, RELATIVE_FACTOR * point.condition_spreads)
+    relative = np.minimum(1, RELATIVE_FACTOR * _sizes(point, feas_tol))
     allowed = feas_tol * relative / point.program.conditions.strictness
     return np.maximum(allowed, point.condition_roundings)
+
+
+def _sizes(point: Point, feas_tol: float) -> Array:
+    """The spreads, but a row that misses much of its constant is judged by its present slopes.
+
+    Far down its tail, an exponential's spread is that of values which it is nowhere near.
+    """
+    program, sizes = point.program, point.condition_spreads
+    constants, residuals = abs(program.row_constants), point.residuals[: program.row_count]
+    rows = np.flatnonzero((residuals > RELATIVE_FACTOR * feas_tol * constants) & (constants > 0))
+    if rows.size and (residuals[rows] <= feas_tol).any():
+        changes = point.changes(np.append(0, point.scales))[program.rows][rows]
+        sizes = sizes.copy()
+        sizes[rows] = np.minimum(sizes[rows], constants[rows] + changes)
+    return sizes
 
 
 def _is_far_off(point: Point, limit: float) -> bool:
