@@ -39,7 +39,7 @@ class DefaultMethod:
         is_warm = start.multipliers is not None
         if self.newton_leads or (is_warm and not run.program.is_convex):
             end = self.by_newton(start, WARM if is_warm else COLD)
-            if run.is_critical(end):
+            if run.is_critical(end) or self.newton.has_projected:
                 return end
         return self.by_convex_steps(start, first_penalty)
 

@@ -32,9 +32,11 @@ class Bridge:
         )
         self._extras = form.sources.shape[1] - sum(program.matrix.shape)
         self._shares = np.ones(form.size)
+        self.is_outer = np.zeros(form.size, dtype=bool)
         if program.has_matrix_products:
             is_linear = linear_variables(program)[self._free]
             self._shares[: is_linear.size][is_linear] = LINEAR_SHARE
+            self.is_outer[: is_linear.size] = ~is_linear
         self._to_sources = form.sources.T
         # For the lower and the upper bounds: the unknowns that have one, and the slacks' places.
         place = np.full(program.conditions.count + 1, -1)

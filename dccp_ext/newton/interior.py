@@ -40,7 +40,7 @@ class Interior:
     def __init__(self, problem: BarrierProblem, is_careful: bool = False) -> None:
         self.problem, self.regulariser = problem, Regulariser(problem.state.multipliers.size > 0)
         self.filter = Filter(self.standing(problem.state)[0])
-        self._share = 1.0
+        self._share, self.steps_at_weight, self.has_failed = 1.0, 0, False
         self._gain, self._calm, self._is_careful = 0.0, CALM, is_careful
         self.is_motionless, self._allowed, self._jams = False, 1.0, 0
 
@@ -76,6 +76,7 @@ class Interior:
             problem.mu = max(problem.mu, before * (STEEPEST if self._calm >= CALM else FALL))
         if problem.mu != before:
             self.filter.clear()
+            self.steps_at_weight = 0
 
     def _is_centred(self) -> bool:
         """Where the problem is not convex, small residuals can be far from the central path.
@@ -96,6 +97,7 @@ class Interior:
         4. Move the duals as far as their own cones allow.
         """
         problem, space, state = self.problem, self.problem.space, self.problem.state
+        self.steps_at_weight, self.has_failed = self.steps_at_weight + 1, True
         if (direction := self._descent()) is None:
             return False
         boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
@@ -108,7 +110,7 @@ class Interior:
         if (found := self._search(direction, boundary)) is None:
             return False
         trial, direction, share = found
-        self._share = share
+        self._share, self.has_failed = share, False
         length = abs(direction.unknowns / problem.scales.unknowns).max(initial=0)
         self.regulariser.note_step(float(length), share == 1, share < CUT * self._allowed)
         self._calm = 0 if self.regulariser.is_curved else self._calm + 1

@@ -11,7 +11,10 @@ from dccp_ext.newton.bridge import Bridge
 from dccp_ext.newton.inertia import FIRST_RELIEF
 from dccp_ext.newton.interior import FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
+from dccp_ext.newton.linear_part import linear_variables
+from dccp_ext.newton.patience import Patience
 from dccp_ext.newton.problem import BarrierProblem
+from dccp_ext.newton.projection import Projection, projected_if_crawling
 from dccp_ext.newton.restoration import Restoration
 from dccp_ext.newton.reuse import space_for
 from dccp_ext.newton.space import Goal, Space, State
@@ -26,13 +29,16 @@ COLD, WARM, FINE = 3e-2, 1e-4, 1e-9
 sharpen a point that is critical already."""
 SHARP = 1e-3
 """Times ``tol``: the steps aim this far beyond the tolerance, which costs one or two more."""
+COARSE = 30.0
+"""Times ``tol``: the least gain for which the costly steps of variable projection go on."""
 SHARPENING_STEPS = 3
 NEAR = 1e-4
 """Below this scaled residual, it pays to ask for the verdict."""
 RESCALING, RESCALED = 10, 1e2
 """Every so many steps the scales are measured again, and taken if the objective's is so far off."""
-PATIENCE = 25
-"""Steps in which neither the cost, the violation nor the residual reaches a new low."""
+ENLARGEMENTS = (1.0, 1e2)
+"""Of the linear variables of a start outside a matrix inequality. Where they are large, the
+products outweigh the other terms, whose pull can hold the steps at an infeasible minimum."""
 MOST_RESTORATIONS = 3
 FAR_AWAY = 1e12
 """In the first scales. The convex steps can tell whether such a run is unbounded."""
@@ -58,6 +64,8 @@ class Newton:
         self._penalties = np.full(run.program.conditions.count, ENFORCED)
         self.shift = np.inf
         """What the Hessian needed in the last step; none, at a minimum."""
+        self.has_projected = False
+        """Whether the last steps each solved a convex problem, so that convex steps add nothing."""
 
     def solve(
         self, start: Iterate, barrier: float, most_steps: int, restores: bool = True
@@ -68,10 +76,11 @@ class Newton:
            interior, and put each kink that is only pressed down above its epigraph. If a
            nonconvex matrix inequality fails, first find a point inside it.
         2. Set the barrier's weight: lower if its problem is solved, higher if steps are blocked.
-        3. Take a Newton step. If the line search accepts none, restore feasibility.
+        3. Take a Newton step. If the line search accepts none, restore feasibility. If the steps
+           crawl inside a nonconvex matrix inequality, go on by variable projection.
         4. Near the end, ask for the verdict. Stop at a critical point or when nothing improves.
         """
-        self._current, self.shift = start, np.inf
+        self._current, self.shift, self.has_projected = start, np.inf, False
         try:
             if self.is_available and (interior := self._enter(start, barrier)) is not None:
                 if start.multipliers is None:
@@ -105,10 +114,17 @@ class Newton:
             return interior
         if interior.problem.space.is_inside(interior.problem.state.terms):
             return interior
-        if (state := self._restorer().enter(interior.problem, self._record_restoration)) is None:
-            return None
-        self._current = Iterate(self._bridge.point(state.unknowns))
-        return self._begin(self._current, barrier)
+        program = self._run.program
+        for factor in ENLARGEMENTS:
+            x = np.where(linear_variables(program), factor, 1) * (start.point.x - program.origins)
+            point = Point(program, program.clipped(program.origins + x))
+            if (interior := self._begin(Iterate(point), barrier)) is None:
+                continue
+            state = self._restorer().enter(interior.problem, self._record_restoration)
+            if state is not None:
+                self._current = Iterate(self._bridge.point(state.unknowns))
+                return self._begin(self._current, barrier)
+        return None
 
     def _begin(self, start: Iterate, barrier: float) -> Interior | None:
         program = self._run.program
@@ -131,56 +147,62 @@ class Newton:
         )
 
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
+        """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
         horizon = abs(problem.state.unknowns) + FAR_AWAY * problem.scales.unknowns
-        if run.program.is_constant[run.program.objective] and self._ends_search(
-            self._current.point
-        ):
+        if self._ends_search(self._current.point):
             return
-        size, errors = objective_size(self._current.point), problem.errors()
-        lows, since_low, critical_steps = np.full(4, np.inf), 0, 0
+        self._size, errors = objective_size(self._current.point), problem.errors()
+        patience, critical_steps = Patience(), 0
         for count in range(1, most_steps + 1):
             run.check_limits()
-            interior.set_barrier(errors, SHARP * tol * size / 2 / problem.space.degree)
+            interior = projected_if_crawling(interior, self._bridge.is_outer)
+            interior.set_barrier(errors, SHARP * tol * self._size / 2 / problem.space.degree)
             if not interior.step():
+                if projected_if_crawling(interior, self._bridge.is_outer) is not interior:
+                    continue
                 restorations -= 1
                 if restorations < 0 or errors[1] < FEASIBLE:
                     return
                 if not self._restorer().reduce(interior, self._record_restoration):
                     return
-            state, errors, self.shift = problem.state, problem.errors(), interior.regulariser.shift
-            point = self._bridge.point(state.unknowns)
-            if run.program.is_constant[run.program.objective] and self._ends_search(point):
+            errors, point = problem.errors(), self._bridge.point(problem.state.unknowns)
+            if self._ends_search(point):
                 return
-            residual = max(errors[0], float(state.slacks @ state.duals) / problem.scales.objective)
-            if max(residual, errors[1]) < max(NEAR, tol):
-                certificate = self._bridge.certificate(point, state, problem.scales)
-                size = objective_size(point)
-                self._current = Iterate(point, certificate.multipliers, certificate.stationarity)
-                residual = certificate.stationarity
-            else:
-                self._current = Iterate(point, self._bridge.multipliers(state)[: point.terms.size])
-            run.work, problem.work = run.work + problem.work, 0.0
-            run.record(self._current, self._penalties, "newton", residual)
-
+            residual = self._record(interior, point, errors)
             critical_steps += run.is_critical(self._current)
             if critical_steps and (residual <= SHARP * tol or critical_steps > SHARPENING_STEPS):
                 return
-            measures = np.array([residual, errors[1], problem.mu, point.objective])
-            has_new_low = measures < lows - np.append(lows[:3] / 10, SHARP * tol * size)
-            since_low = 0 if has_new_low.any() or count == 1 else since_low + 1
-            lows = measures if count == 1 else np.where(has_new_low, measures, lows)
-            if since_low > PATIENCE or (abs(state.unknowns) > horizon).any():
+            measures = residual, errors[1], problem.mu
+            noise = (COARSE if self.has_projected else SHARP) * tol * self._size
+            is_far_away = (abs(problem.state.unknowns) > horizon).any()
+            if is_far_away or not patience.lasts(measures, point.objective, noise):
                 return
-            if count % RESCALING == 0:
-                scales, size = self._bridge.scales(point), objective_size(point)
+            if count % RESCALING == 0 and not self.has_projected:
+                scales, self._size = self._bridge.scales(point), objective_size(point)
                 if not 1 / RESCALED < scales.objective / problem.scales.objective < RESCALED:
                     problem.rescale(scales)
                     interior.filter.clear()
 
+    def _record(self, interior: Interior, point: Point, errors: tuple[float, float]) -> float:
+        """Make the point the current iterate. Returns its residual, by the verdict if near."""
+        run, problem, state = self._run, interior.problem, interior.problem.state
+        self.has_projected = isinstance(interior, Projection)
+        residual = max(errors[0], float(state.slacks @ state.duals) / problem.scales.objective)
+        if max(residual, errors[1]) < max(NEAR, run.settings.tol) or self.has_projected:
+            certificate = self._bridge.certificate(point, state, problem.scales)
+            self._current = Iterate(point, certificate.multipliers, certificate.stationarity)
+            residual, self._size = certificate.stationarity, objective_size(point)
+        else:
+            self._current = Iterate(point, self._bridge.multipliers(state)[: point.terms.size])
+        self.shift, run.work, problem.work = interior.regulariser.shift, run.work + problem.work, 0
+        run.record(self._current, self._penalties, "newton", residual)
+        return residual
+
     def _ends_search(self, point: Point) -> bool:
         """With no objective, any feasible point is critical with no multipliers."""
-        if point.violation > SHARP * self._run.settings.feas_tol:
+        has_objective = not point.program.is_constant[point.program.objective]
+        if has_objective or point.violation > SHARP * self._run.settings.feas_tol:
             return False
         self._current = Iterate(point, np.zeros(point.terms.size), 0.0)
         self._run.record(self._current, self._penalties, "newton")

@@ -57,7 +57,7 @@ class BarrierProblem:
         for each in self.form.barriers:
             mean = each.of(self.state.slacks) @ each.identity / each.degree
             each.of(sizes)[:] = np.maximum(each.of(sizes), mean[:, None])
-        self._damping = DAMPING * self.space.identity / sizes
+        self.damping = DAMPING * self.space.identity / sizes
 
     def move_to(self, state: State) -> None:
         self.state, self._slopes = state, self.form.slopes(state.terms)
@@ -77,26 +77,26 @@ class BarrierProblem:
         cost = goal.weights @ state.terms[self.form.outputs]
         if goal.pull is not None:
             cost += goal.pull @ np.square(state.unknowns - goal.centre) / 2
-        cost += self.mu * (self.space.barrier(state.slacks) + self._damping @ state.slacks)
+        cost += self.mu * (self.space.barrier(state.slacks) + self.damping @ state.slacks)
         return float(cost / self.scales.objective)
 
     def slope(self, direction: Direction) -> float:
         """Of the `cost`."""
         slope = self._gradient(self.goal.weights) @ direction.unknowns
-        slope += self.mu * (self._damping - self._inverse) @ direction.slacks
+        slope += self.mu * (self.damping - self._inverse) @ direction.slacks
         return float(slope / self.scales.objective)
 
     def errors(self) -> tuple[float, float]:
         """Of stationarity and of feasibility, in their scales."""
-        scales, weights = self.scales, self._weights(self.state.duals)
+        scales, weights = self.scales, self.weights(self.state.duals)
         typical = abs(weights[1:]) @ scales.outputs[1:] / max(weights.size - 1, 1)
         dual = abs(self._gradient(weights) * scales.unknowns).max(initial=0)
         dual /= max(scales.objective, typical / LARGE_MULTIPLIERS)
         return float(dual), float(self.violations(self.residuals).max(initial=0))
 
-    def _weights(self, duals: Array) -> Array:
+    def weights(self, duals: Array) -> Array:
         """The Lagrangian's, on the outputs."""
-        on_cones = self.mu * self._damping - duals
+        on_cones = self.mu * self.damping - duals
         return self.goal.weights + np.concatenate([[0], self.state.multipliers, on_cones])
 
     def _gradient(self, weights: Array) -> Array:
@@ -109,7 +109,7 @@ class BarrierProblem:
         """The system at the present state, with this share of the Lagrangian's Hessian."""
         state, form, scales = self.state, self.form, self.scales
         # The damping is left out, as it would bend a convex row the wrong way.
-        weights = self._weights(state.duals + self.mu * self._damping)
+        weights = self.weights(state.duals + self.mu * self.damping)
         columns = form.node_weights(self._slopes, curvature * weights)
         bends: list[Bends] = [
             b.kernel.bends(b.args(state.terms), b.args(scales.arguments)).times(columns[b.columns])
@@ -124,7 +124,7 @@ class BarrierProblem:
         self.work += system.fill_work + STEP_CALLS * CALL
         return system
 
-    def factor(self, shift: float, relief: float, evenly: bool = False) -> bool:
+    def factor(self, shift: Array | float, relief: float, evenly: bool = False) -> bool:
         pull, scales = self.goal.pull, self.scales
         self.work += self._system.factor_work
         own = 0.0 if pull is None else pull * scales.unknowns**2 / scales.objective
@@ -135,7 +135,7 @@ class BarrierProblem:
     def direction(self, residuals: Array) -> Direction | None:
         """The step that would remove these residuals and reach the central path."""
         on_equalities, on_cones = np.split(residuals, [self.state.multipliers.size])
-        gradient = self._gradient(self._weights(self.mu * self._inverse - self._scaled(on_cones)))
+        gradient = self._gradient(self.weights(self.mu * self._inverse - self.scaled(on_cones)))
         solution = self._system.solve(-np.concatenate([gradient, on_equalities]))
         if solution is None:
             return None
@@ -144,9 +144,9 @@ class BarrierProblem:
         return Direction(step, slacks, multipliers)
 
     def dual_step(self, direction: Direction) -> Array:
-        return self.mu * self._inverse - self.state.duals - self._scaled(direction.slacks)
+        return self.mu * self._inverse - self.state.duals - self.scaled(direction.slacks)
 
-    def _scaled(self, steps: Array) -> Array:
+    def scaled(self, steps: Array) -> Array:
         pairs = zip(self.form.barriers, self._scalings, strict=True)
         return joined([each.scaled(by, each.of(steps)).ravel() for each, by in pairs], float)
 

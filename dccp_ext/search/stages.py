@@ -116,9 +116,9 @@ def resume(attempt: Attempt) -> None:
     for _ in range(MOST_RESUMPTIONS):
         if (best := standings.best) is None or not standings.has_feasible_point():
             return
-        if not standings.answer():
+        if not (standings.answer() or method.newton.has_projected):
             method.by_newton(best, WARM)
-        if not standings.answer():
+        if not (standings.answer() or method.newton.has_projected):
             method.by_convex_steps(standings.best or best, HIGH_PENALTY)
         if not standings.is_better((standings.best or best).point, best.point):
             return
