@@ -1,5 +1,6 @@
 """Array types and the few numerical helpers that every layer shares."""
 
+import copy
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -28,7 +29,7 @@ def joined(parts: list[Array], dtype: type = np.intp) -> Array:
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def entries_of(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
@@ -64,7 +65,9 @@ def row_range(matrix: Sparse, rows: slice) -> Sparse:
 
 def with_entries(matrix: Sparse, entries: Array) -> Sparse:
     """A CSR matrix with the same pattern and other entries."""
-    return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+    result = copy.copy(matrix)  # The constructor's checks take ten times as long.
+    result.data = entries
+    return result
 
 
 def with_columns(matrix: Sparse, columns: Array, width: int) -> Sparse:
