@@ -51,7 +51,7 @@ class SparseFactor:
         for rows, entries, matrix in self._stages:
             matrix.data = self._lower.data[entries]
             halfway[rows] -= matrix @ halfway
-        return _weighted_gram(halfway, -self._pivots)
+        return weighted_gram(halfway, -1 / self._pivots)
 
 
 def _stages(lower: Sparse, most: int) -> list[tuple[Array, Array, Sparse]]:
@@ -74,14 +74,18 @@ def _stages(lower: Sparse, most: int) -> list[tuple[Array, Array, Sparse]]:
     return stages
 
 
-def _weighted_gram(rows: Array, divisors: Array) -> Array:
-    """The upper triangle of ``rows' rows / divisors``, in half the work of a general product."""
-    gram = np.zeros((rows.shape[1],) * 2, order="F")
-    scaled = rows * abs(divisors[:, None]) ** -0.5
-    for sign in (1.0, -1.0):
-        if (is_own := sign * divisors > 0).any():
-            own = scaled if is_own.all() else scaled[is_own]
-            gram = blas.dsyrk(sign, own.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
+def weighted_gram(rows: Array, weights: Array) -> Array:
+    """The upper triangle of ``rows' diag(weights) rows``, in half the work of a general product."""
+    gram, roots = np.zeros((rows.shape[1],) * 2, order="F"), np.sqrt(abs(weights[:, None]))
+    for sign, is_own in ((1.0, ~(weights < 0)), (-1.0, weights < 0)):
+        if is_own.all():
+            scaled = rows * roots
+        elif is_own.any():
+            scaled = rows.compress(is_own, axis=0)
+            scaled *= roots[is_own]
+        else:
+            continue
+        gram = blas.dsyrk(sign, scaled.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
     return gram.T
 
 
@@ -94,7 +98,7 @@ class DiagonalFactor:
         return right / self._pivots
 
     def complement(self, edge: Array) -> Array:
-        return _weighted_gram(edge, -self._pivots)
+        return weighted_gram(edge, -1 / self._pivots)
 
 
 class DenseFactor:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dccp_ext.arrays import Array, joined, spans
+from dccp_ext.newton.factor import weighted_gram
 
 LEAST_FILL = 1 / 16
 """An unknown belongs to a panel if this share of the gradients have it."""
@@ -23,8 +24,9 @@ class Panel:
         is_common = _common(columns, members.size)
         unknowns, is_inside = np.flatnonzero(is_common), is_common[columns]
         places = which * unknowns.size + (np.cumsum(is_common) - 1)[columns]
-        self._dense = np.zeros((members.size, unknowns.size))
-        self._entries, self._places = entries[is_inside], places[is_inside]
+        self._entries = np.full((members.size, unknowns.size), -1)
+        self._entries.ravel()[places[is_inside]] = entries[is_inside]
+        self._holes = np.flatnonzero(self._entries < 0)
         self._upper = np.triu(np.ones((unknowns.size,) * 2, dtype=bool))
         first, second = np.nonzero(self._upper)
 
@@ -40,9 +42,9 @@ class Panel:
         self.work = float(members.size * unknowns.size**2)
 
     def values(self, data: Array, weights: Array) -> list[Array]:
-        own, dense = weights[self.members], self._dense
-        dense.ravel()[self._places] = data[self._entries]
-        block = dense.T @ (own[:, None] * dense)
+        own, dense = weights[self.members], data.take(self._entries, mode="clip")
+        dense.ravel()[self._holes] = 0
+        block = weighted_gram(dense, own)
         return [block[self._upper], own[self._owners] * data[self._left] * data[self._right]]
 
 
