@@ -8,14 +8,12 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.newton.form import finite
-from dccp_ext.newton.jacobian import MOST_PRODUCTS, Jacobian, TooLarge, merged
+from dccp_ext.newton.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
 from dccp_ext.newton.panels import Panel, find_panels
 from dccp_ext.newton.plan import DENSE_SPEED, ENTRY
 
 LONG = 20
 """A longer gradient becomes a row of the system, as its outer product would be large."""
-FEW_PRODUCTS = 20_000
-"""With no more than this in all, multiplying out is cheaper than any further rows."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import pytest
 
 from dccp_ext.kernels.bends import SparseBends
 from dccp_ext.kernels.indefinite import Product
+from dccp_ext.newton import jacobian
 from tests.newton.support import assert_derivatives_match, form_at_values
 
 
@@ -23,6 +24,12 @@ def tall_residuals(random):
     residuals = random.normal(size=(90, 25)) / 5 @ x
     cost = cp.sum(cp.nlp.cos(residuals[:, 0] + own @ np.array([1, -2]))) + cp.sum(x) ** 2
     return cost + cp.sum(cp.nlp.sin(residuals[:, 1])), []
+
+
+def dense_layers(random):
+    x, (inner, outer) = variable(random, 40), random.normal(size=(2, 40, 40)) / 6
+    hidden = cp.multiply(x, cp.nlp.tanh(inner[:, 5:] @ x[5:]))
+    return cp.sum_squares(outer @ hidden + x[::-1]), [np.triu(outer) @ hidden <= x]
 
 
 def products_of_long_sums(random):
@@ -75,7 +82,7 @@ def entries_of_matrices(random):
 MODELS = [
     *(dense_residuals, products_of_long_sums, short_times_long, orthonormal_columns, factors),
     *(tall_residuals, long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
-    entries_of_matrices,
+    *(dense_layers, entries_of_matrices),
 ]
 
 
@@ -89,6 +96,11 @@ def check(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_derivatives_match_differences(model):
     check(model)
+
+
+def test_dense_layers_are_not_multiplied_out(monkeypatch):
+    monkeypatch.setattr(jacobian, "MOST_PRODUCTS", 40**3 / 2)
+    check(dense_layers)
 
 
 def test_a_wrong_second_derivative_is_noticed(monkeypatch):
