@@ -9,7 +9,7 @@ from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.newton.form import finite
 from dccp_ext.newton.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
-from dccp_ext.newton.panels import Panel, find_panels
+from dccp_ext.newton.panels import SHORTEST, Panel, find_panels
 from dccp_ext.newton.plan import DENSE_SPEED, ENTRY
 
 LONG = 20
@@ -73,8 +73,8 @@ class Hessian:
     """Its upper triangle as a list of entries, in which repeats add up.
 
     Each bend weighs the outer product of two gradients. A long gradient g with weight h is not
-    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``,
-    unless so many share their unknowns that they fill a dense `Panel`.
+    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``.
+    Gradients of any length that share their unknowns fill a dense `Panel` instead.
     """
 
     def __init__(
@@ -93,14 +93,16 @@ class Hessian:
 
         lengths = np.diff(self._indptr)
         counts = lengths[first] * lengths[second]
-        is_long = (first == second) & (lengths[first] > LONG) & (counts.sum() > FEW_PRODUCTS)
-        self._long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long)
+        is_square = (first == second) & (counts.sum() > FEW_PRODUCTS)
+        self._squares = np.flatnonzero(is_square & (lengths[first] >= SHORTEST))
+        own = first[self._squares]
+        self._panels = find_panels(self._indptr[own], lengths[own], self._indices)
+        is_left = np.ones(first.size, dtype=bool)
+        is_left[self._squares[joined([each.members for each in self._panels])]] = False
+        is_long = is_square & (lengths[first] > LONG)
+        self._long, short = np.flatnonzero(is_left & is_long), np.flatnonzero(is_left & ~is_long)
         if counts[short].sum() > MOST_PRODUCTS:
             raise TooLarge
-        long = first[self._long]
-        self._panels = find_panels(self._indptr[long], lengths[long], self._indices)
-        self._all_long = self._long
-        self._long = np.delete(self._long, joined([each.members for each in self._panels]))
         self.further_count = self._long.size
         self._long_lengths = lengths[first[self._long]]
         self._long_entries, which = spans(self._indptr[first[self._long]], self._long_lengths)
@@ -202,7 +204,7 @@ class Hessian:
         dense = [each for each in bends if isinstance(each, DenseBends)]
         blocks = [clique.values(data, b) for clique, b in zip(self._cliques, dense, strict=True)]
         for panel in self._panels:
-            blocks += panel.values(data, weight[self._all_long])
+            blocks += panel.values(data, weight[self._squares])
         signs = np.where(long < 0, 1.0, -1.0)
         np.add.at(sums, self._other_places, np.concatenate([rows, signs, *blocks]))
         return sums, int((signs < 0).sum())

@@ -1,4 +1,4 @@
-"""Long gradients that share their unknowns, whose outer products BLAS adds up at once."""
+"""Gradients that share their unknowns, whose outer products BLAS adds up at once."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ LEAST_HEIGHT = 0.8
 """Gradients for each unknown. Fewer are cheaper as further rows of the system."""
 MOST_STRAYS = 4
 """Entries that a gradient may have outside its panel, such as the level of its own epigraph."""
+SHORTEST, FEWEST_PRODUCTS = 5, 5000
+"""Shorter gradients, and smaller groups, are as quickly multiplied out."""
 
 
 class Panel:
@@ -56,12 +58,15 @@ def find_panels(starts: Array, lengths: Array, indices: Array) -> list[Panel]:
     uses = np.bincount(columns)
     ranks = np.argsort(np.argsort(-uses, kind="stable"))
     keys = np.minimum.reduceat(ranks[columns], np.cumsum(lengths) - lengths)
+    heights, products = np.bincount(keys), np.bincount(keys, lengths**2)
+    is_tall = heights**2 >= LEAST_HEIGHT * (np.bincount(keys, lengths) - MOST_STRAYS * heights)
     panels = []
-    for key in np.flatnonzero(np.bincount(keys) >= LEAST_HEIGHT * (lengths.min() - MOST_STRAYS)):
+    for key in np.flatnonzero(is_tall & (products >= FEWEST_PRODUCTS)):
         members = np.flatnonzero(keys == key)
         entries, which = spans(starts[members], lengths[members])
         is_common = _common(indices[entries], members.size)
-        members = members[np.bincount(which, ~is_common[indices[entries]]) <= MOST_STRAYS]
+        strays = np.bincount(which, ~is_common[indices[entries]])
+        members = members[strays <= np.minimum(MOST_STRAYS, lengths[members] // SHORTEST)]
         if members.size >= max(LEAST_HEIGHT * is_common.sum(), 1):
             panels.append(Panel(members, starts[members], lengths[members], indices))
     return panels

@@ -6,7 +6,7 @@ import pytest
 
 from dccp_ext.kernels.bends import SparseBends
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.newton import jacobian
+from dccp_ext.newton import hessian, jacobian
 from tests.newton.support import assert_derivatives_match, form_at_values
 
 
@@ -24,6 +24,10 @@ def tall_residuals(random):
     residuals = random.normal(size=(90, 25)) / 5 @ x
     cost = cp.sum(cp.nlp.cos(residuals[:, 0] + own @ np.array([1, -2]))) + cp.sum(x) ** 2
     return cost + cp.sum(cp.nlp.sin(residuals[:, 1])), []
+
+
+def many_samples(random):
+    return cp.sum_squares(cp.nlp.tanh(random.normal(size=(500, 8)) / 3 @ variable(random, 8))), []
 
 
 def dense_layers(random):
@@ -82,7 +86,7 @@ def entries_of_matrices(random):
 MODELS = [
     *(dense_residuals, products_of_long_sums, short_times_long, orthonormal_columns, factors),
     *(tall_residuals, long_norms, shared_sum, fixed_entries_and_kinks, matrix_functions),
-    *(dense_layers, entries_of_matrices),
+    *(dense_layers, many_samples, entries_of_matrices),
 ]
 
 
@@ -98,9 +102,10 @@ def test_derivatives_match_differences(model):
     check(model)
 
 
-def test_dense_layers_are_not_multiplied_out(monkeypatch):
-    monkeypatch.setattr(jacobian, "MOST_PRODUCTS", 40**3 / 2)
-    check(dense_layers)
+@pytest.mark.parametrize(("module", "model"), [(jacobian, dense_layers), (hessian, many_samples)])
+def test_dense_products_are_not_multiplied_out(monkeypatch, module, model):
+    monkeypatch.setattr(module, "MOST_PRODUCTS", 30_000)
+    check(model)
 
 
 def test_a_wrong_second_derivative_is_noticed(monkeypatch):
