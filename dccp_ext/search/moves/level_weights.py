@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, row_range
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import NegLog, Power
 from dccp_ext.newton.sides import pressures_on
@@ -41,18 +41,17 @@ def level_the_weights(attempt: Attempt) -> None:
 
 def _concave_penalties(program: Program) -> list[tuple[Power | NegLog, Array]]:
     """Each kernel of roots or logarithms that are pressed down to a floor, with their arguments."""
-    penalties, is_factor = [], np.zeros(program.matrix.shape[0], dtype=bool)
-    for batch in program.batches:
-        is_factor[batch.terms] = isinstance(batch.kernel, Product)
-    for batch in program.batches:
+    penalties, is_in_factor = [], np.zeros(program.matrix.shape[1], dtype=bool)
+    for batch in reversed(program.batches):
         kernel = batch.kernel
+        if isinstance(kernel, Product):
+            is_in_factor[row_range(program.matrix, batch.terms).indices] = True
         if isinstance(kernel, NegLog) or (isinstance(kernel, Power) and 0 < kernel.exponent < 1):
             # These kernels are the negated functions.
             is_pressed, is_raised = pressures_on(program)[:, batch.columns]
             has_floor = (program.facts.lower[batch.terms] > 0) | isinstance(kernel, Power)
             # A factor, as in x log x, is no penalty.
-            is_alone = ~program.columns_under(is_factor)[batch.columns]
-            nodes = np.flatnonzero(is_raised & ~is_pressed & has_floor & is_alone)
+            nodes = np.flatnonzero(is_raised & ~is_pressed & has_floor & ~is_in_factor[batch.columns])
             if nodes.size:
                 penalties.append((kernel, batch.terms.start + nodes))
     return penalties

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.optima_models import media_budget, square_root_recovery
 from dccp_ext.program.point import Point
 from dccp_ext.search.moves import hulls
+from dccp_ext.search.moves.level_weights import _concave_penalties
 from tests.search.support import compiled
 
 
@@ -34,6 +35,12 @@ def test_s_shaped_returns_do_as_well_as_by_dynamic_programming(seed):
 def test_square_roots_recover_a_signal_that_the_l1_norm_recovers():
     problem, best = square_root_recovery(seed=6)
     assert problem.solve(method="dc") == pytest.approx(best, rel=1e-4)
+
+
+def test_a_logarithm_is_a_penalty_unless_it_is_a_factor():
+    x, y = cp.Variable(3, bounds=[0.1, 1]), cp.Variable(3, bounds=[1, 2])
+    assert len(_concave_penalties(compiled(cp.Problem(cp.Minimize(cp.sum(cp.log(x))))))) == 1
+    assert not _concave_penalties(compiled(cp.Problem(cp.Minimize(y @ cp.log(x)))))
 
 
 def _two_valleys():
