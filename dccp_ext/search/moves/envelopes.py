@@ -22,8 +22,6 @@ REACH = 3.0
 """In magnitudes: how far the box extends from the point where there is no bound."""
 WORTHWHILE = 1e-4
 """The least gain that a box must promise, relative to the objective."""
-SPACING = 4
-"""Descents set out from the 1st box, the 4th, the 16th and so on, since each costs several."""
 MARGIN = 0.2
 """The least share of a box on either side of a split."""
 
@@ -33,7 +31,7 @@ def start_from_envelopes(attempt: Attempt) -> None:
 
     1. Minimise the envelopes over the bounds. Drop a box that promises no gain.
     2. Take the box that promises most. Descend from its minimiser if that is feasible and better,
-       and now and then if it is not.
+       or if descents have had less work than the envelopes.
     3. Split the box along a variable of the loosest envelope, and go to step 1 with both parts.
     """
     run, program, start = attempt.run, attempt.run.program, attempt.start
@@ -48,8 +46,8 @@ def start_from_envelopes(attempt: Attempt) -> None:
     owners, widths = hulls.owners_of(program), whole[1] - whole[0]
     trials = Trials(attempt, max(run.work, THOROUGH_WORK if start.is_one_of_many else WORK))
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
-    parts, order, next_descent = [whole], itertools.count(), 1
-    for count in itertools.count(1):
+    parts, order, began, descending = [whole], itertools.count(), run.work, 0.0
+    while True:
         best = (run.standings.answer() or answer).point
         for box in parts:
             relaxed = hulls.relax(best, owners, *box)
@@ -61,9 +59,10 @@ def start_from_envelopes(attempt: Attempt) -> None:
         _, _, relaxed, box = heapq.heappop(boxes)
         point = Point(program, relaxed.x)
         is_better = run.standings.is_feasible(point) and run.standings.is_better(point, best)
-        if is_better or count == next_descent:
+        if is_better or 2 * descending <= run.work - began:
+            before = run.work
             trials.gains_from(point)
-        next_descent *= SPACING if count == next_descent else 1
+            descending += run.work - before
         if trials.work_left <= 0 or run.settings.seconds_left() <= 0:
             return
         parts = _split(point, relaxed.errors, box, widths)

@@ -13,7 +13,7 @@ from dccp_ext.search.known_points import Arrival
 from dccp_ext.verdict.standings import Iterate
 
 MOST_STEPS = 150
-"""A descent that takes more has met trouble, and its move ends."""
+"""A descent that takes more has met trouble, and is given up."""
 
 
 class Trials:
@@ -38,7 +38,8 @@ class Trials:
         except Halt as halt:
             if halt.status.startswith("unbounded") or halt.reason == STOPPED_BY_CALLBACK:
                 raise
-            self._limit = run.work
+            if len(run.history) >= settings.max_iter or settings.seconds_left() <= 0:
+                self._limit = run.work
         finally:
             run.settings = settings
         old, new = before.answer(), standings.answer()
