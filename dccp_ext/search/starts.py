@@ -6,16 +6,19 @@ from enum import Enum, auto
 import numpy as np
 
 from dccp_ext.arrays import Array, group_max
+from dccp_ext.methods.lead import is_small
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.known_points import KnownPoint
+from dccp_ext.search.moves.samples import Samples, can_be_sampled, most_samples
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""
 CENTRAL_SHARE = 0.3
 SHAKEN_SHARE = 0.3
-SAMPLES = 16
+SAMPLES, BATCHED_SAMPLES = 16, 500
+"""Draws to choose from. For a small program, the many at once cost no more than the few in turn."""
 FLAT_NOISE = 1e-3
 """The share of its draw that a flat start keeps, to break symmetries."""
 
@@ -119,36 +122,48 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     limits = implied_bounds(program)
     has_only_bounds = (program.facts.sole_variable[program.rows] >= 0).all() and not program.cones
     if not has_only_bounds:
-        return _one_draw(program, start, limits, random)
+        return program.clipped(_draws(program, start, limits, random, 1)[0])
     # Every draw is then feasible, and looking at one costs far less than a step.
-    points = (Point(program, _one_draw(program, start, limits, random)) for _ in range(SAMPLES))
+    if is_small(program) and can_be_sampled(program) and not program.integers.size:
+        many = _draws(program, start, limits, random, min(BATCHED_SAMPLES, most_samples(program)))
+        return np.array(many[Samples(program, many).objectives.argmin()])
+    few = _draws(program, start, limits, random, SAMPLES)
+    points = (Point(program, program.clipped(x)) for x in few)
     return min(points, key=lambda point: (not point.is_inside, point.objective)).x
 
 
-def _one_draw(
-    program: Program, start: Start, implied: tuple[Array, Array], random: np.random.Generator
+def _draws(
+    program: Program,
+    start: Start,
+    implied: tuple[Array, Array],
+    random: np.random.Generator,
+    rows: int,
 ) -> Array:
     is_given, count = ~np.isnan(start.given), program.variable_count
+    shape = rows, count
     if start.draw is Draw.SHAKEN:
-        is_given = random.permutation(count) >= max(1, SHAKEN_SHARE * count)
+        is_given = random.permuted(np.indices(shape)[1], axis=1) >= max(1, SHAKEN_SHARE * count)
     lower, upper = implied
     units, is_boxed = program.units, np.isfinite(upper - lower)
     reach = units * np.where(is_boxed, WIDE_BOX, 2.0)
     if start.draw is Draw.WIDE:
-        reach = units ** random.random() * 10 ** (
-            random.uniform(-0.5, 1.5) + random.uniform(-1, 1, count)
+        reach = units ** random.random((rows, 1)) * 10 ** (
+            random.uniform(-0.5, 1.5, (rows, 1)) + random.uniform(-1, 1, shape)
         )
     centre = np.clip(program.origins, lower, upper)
     reach = np.maximum(reach, abs(centre - program.origins))
     limits = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
     is_sampled = ~np.isnan(start.sample_box[0])
-    lower, upper = np.where(is_sampled, start.sample_box, limits)
-    shares = random.random(count)
+    lower, upper = (
+        np.where(is_sampled, *each) for each in zip(start.sample_box, limits, strict=True)
+    )
+    shares = random.random(shape)
     if start.draw is Draw.CENTRAL:
         shares = np.where(is_boxed & ~is_sampled, 0.5 + CENTRAL_SHARE * (shares - 0.5), shares)
     elif start.draw is Draw.CORNER:
-        shares = random.beta(0.3, 0.3, count)
-    return program.clipped(np.where(is_given, start.given, lower + shares * (upper - lower)))
+        shares = random.beta(0.3, 0.3, shape)
+    draws = np.where(is_given, start.given, lower + shares * (upper - lower))
+    return np.asarray(np.clip(draws, program.box.lower, program.box.upper))
 
 
 def flat(program: Program, start: Start, x: Array) -> Array:

@@ -51,7 +51,9 @@ def _concave_penalties(program: Program) -> list[tuple[Power | NegLog, Array]]:
             is_pressed, is_raised = pressures_on(program)[:, batch.columns]
             has_floor = (program.facts.lower[batch.terms] > 0) | isinstance(kernel, Power)
             # A factor, as in x log x, is no penalty.
-            nodes = np.flatnonzero(is_raised & ~is_pressed & has_floor & ~is_in_factor[batch.columns])
+            nodes = np.flatnonzero(
+                is_raised & ~is_pressed & has_floor & ~is_in_factor[batch.columns]
+            )
             if nodes.size:
                 penalties.append((kernel, batch.terms.start + nodes))
     return penalties
