@@ -20,6 +20,7 @@ import cvxpy as cp
 import numpy as np
 
 import dccp_ext as dc
+from dccp_ext.search import search, stages
 
 FEASIBLE, AS_GOOD, SECONDS_PER_START = 1e-5, 1e-3, 10
 PROVED, SECONDS_TO_CERTIFY = 1e-4, 5
@@ -120,6 +121,12 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
     return Score(result.status, is_feasible, is_best, result.total_time, *proof)
 
 
+def leave_out(names: list[str]) -> None:
+    """Takes stages and moves out of this process's search, to show what they are worth."""
+    search.STAGES = tuple(each for each in stages.STAGES if each.__name__ not in names)
+    search.MOVES = tuple(each for each in stages.MOVES if each.__name__ not in names)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
@@ -128,6 +135,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--certify", action="store_true", help=f"in {SECONDS_TO_CERTIFY} s each")
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
+    names = [each.__name__ for each in (*stages.STAGES, *stages.MOVES)]
+    parser.add_argument("--without", nargs="+", default=[], choices=names, metavar="STAGE")
     options = parser.parse_args()
     instances = json.loads(options.file.read_text())
     solve = partial(
@@ -137,7 +146,7 @@ def main() -> None:
         seed=options.seed,
         certify=options.certify,
     )
-    with ProcessPoolExecutor(options.workers) as pool:
+    with ProcessPoolExecutor(options.workers, None, leave_out, (options.without,)) as pool:
         scores = list(pool.map(solve, instances.values()))
     print(f"instances              {len(scores)}")
     print(f"best known value       {sum(each.is_best for each in scores)}")
