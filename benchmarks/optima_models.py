@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from dccp_ext.arrays import Array
+SCIP_SECONDS = 10
 
 
 class Case(NamedTuple):
@@ -72,13 +72,41 @@ def media_budget(seed: int, count: int = 15) -> Case:
     return Case(cp.Problem(cp.Maximize(sales), [cp.sum(spend) == total]), table[-1])
 
 
-def box_qp_data(seed: int, size: int) -> tuple[Array, Array]:
-    """Dense whole numbers from -50 to 50, for ``x @ matrix @ x / 2 + slope @ x`` in a unit box."""
+def noisy_signs(seed: int, size: int = 100) -> Case:
+    """Least squares over signs under heavy noise; the best of 200 runs of simulated annealing."""
+    random, runs = np.random.default_rng(seed), 200
+    channel = random.normal(size=(size, size))
+    heard = channel @ random.choice([-1, 1], size) + random.normal(0, 5, size)
+    guesses = random.choice([-1.0, 1.0], (runs, size))
+    misses = guesses @ channel.T - heard
+    for temperature in np.geomspace(2 * size, size / 50, 100):
+        for column, own in zip(channel.T, guesses.T, strict=True):
+            rises = 4 * (column @ column - own * (misses @ column))
+            changes = -2 * own * (rises < temperature * random.exponential(size=runs))
+            own += changes
+            misses += np.outer(changes, column)
+    signs = cp.Variable(size)
+    problem = cp.Problem(cp.Minimize(cp.norm(channel @ signs - heard)), [signs**2 == 1])
+    return Case(problem, np.linalg.norm(misses, axis=1).min())
+
+
+def box_qp(seed: int, size: int) -> Case:
+    """Dense, with whole coefficients, in the unit box; by SCIP, which is given no start.
+
+    A variable in which the objective is concave has its best value at a bound, so SCIP gets it
+    as a binary one. Where its time runs out, its best point stands.
+    """
+    import pyscipopt
+
     random = np.random.default_rng(seed)
     upper = np.triu(random.integers(-50, 51, (size, size)))
-    return upper + np.triu(upper, 1).T, random.integers(-100, 101, size)
-
-
-def box_qp(matrix: Array, slope: Array) -> cp.Problem:
-    x = cp.Variable(slope.size, bounds=[0, 1])
-    return cp.Problem(cp.Minimize(cp.quad_form(x, matrix) / 2 + slope @ x))
+    matrix, slope = upper + np.triu(upper, 1).T, random.integers(-100, 101, size)
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setParam("limits/time", SCIP_SECONDS)
+    own = np.array([scip.addVar(ub=1, vtype="C" if each > 0 else "B") for each in np.diag(matrix)])
+    value = scip.addVar(lb=None, obj=1)
+    scip.addCons(own @ matrix @ own / 2 + slope @ own <= value)
+    scip.optimize()
+    x = cp.Variable(size, bounds=[0, 1])
+    return Case(cp.Problem(cp.Minimize(cp.quad_form(x, matrix) / 2 + slope @ x)), scip.getObjVal())
