@@ -28,6 +28,10 @@ def as_published(problem: cp.Problem, method: Any, **options: Any) -> dc.Result:
     )
 
 
+def by_default(problem: cp.Problem, **options: Any) -> dc.Result:
+    return dc.solve(problem, time_limit=SECONDS_PER_SOLVE, **options)
+
+
 def _share(hits: Any) -> str:
     return f"{np.mean(hits):.1%} ({np.sum(hits)} of {len(hits)})"
 
@@ -51,9 +55,10 @@ def qcqp(full: bool) -> Iterator[Figure]:
             as_published(models.random_qcqp(size, rows, seed=0), "scp", **options)
             for options in ({"slacks": False}, {"slacks": True, "tau": 0.1, "mu": 1})
         )
+        results = first, second, by_default(models.random_qcqp(size, rows, seed=0))
         yield Figure(
-            f"n = {size}, {rows} rows: iterations (values)",
-            f"{first.iterations}, {second.iterations} ({_value(first):.4f}, {_value(second):.4f})",
+            f"n = {size}, {rows} rows: iterations (value) of each, and of dc",
+            ", ".join(f"{each.iterations} ({_value(each):.4f})" for each in results),
             "{}, {}".format(*published),
         )
 
@@ -67,12 +72,20 @@ def _pack(count: int, starts: int, **options: Any) -> tuple[Array, list[dc.Resul
     return np.array(coverages), results
 
 
+def _pack_by_default(count: int, starts: int) -> Array:
+    packings = (models.circle_packing(count, seed) for seed in range(starts))
+    return np.array([models.coverage(by_default(each).point[at]) for each, at in packings])
+
+
 def circles(full: bool) -> Iterator[Figure]:
     """penalty_ccp on 41 circles: tau=1, mu=1.5, tau_max=1e4."""
     coverages, results = _pack(41, 300 if full else 10, tau=1, mu=1.5, tau_max=1e4)
     yield Figure("starts within 1% of 79.273%", _share(coverages >= 0.99 * 79.273), "14.0%")
     yield Figure("best coverage", f"{coverages.max():.3f}%", "79.272%")
     yield Figure("iterations", _steps(results), "14 (6 to 20)")
+    coverages = _pack_by_default(41, 100 if full else 10)
+    yield Figure("dc: starts within 1% of 79.273%", _share(coverages >= 0.99 * 79.273), "14.0%")
+    yield Figure("dc: best coverage", f"{coverages.max():.3f}%", "79.272%")
 
 
 def many_circles(full: bool) -> Iterator[Figure]:
@@ -84,6 +97,8 @@ def many_circles(full: bool) -> Iterator[Figure]:
     yield Figure("iterations", _steps(results), "125 (86 to 160)" if full else NOT_IN_PAPER)
     if full:
         yield Figure("starts within 3% of 86.28%", _share(coverages >= 0.97 * 86.28), "84.2%")
+    listed = ", ".join(f"{each:.2f}%" for each in _pack_by_default(count, starts))
+    yield Figure("dc: coverages", listed, "at best 85.79% from 450" if full else NOT_IN_PAPER)
 
 
 def satisfiability(full: bool) -> Iterator[Figure]:
@@ -102,6 +117,10 @@ def satisfiability(full: bool) -> Iterator[Figure]:
                     break
         solved = f"{fewest.count(0)} of {len(fewest)}; at most {max(fewest)} clauses unmet"
         yield Figure(f"{count} clauses: instances satisfied", solved, published[count])
+        instances = (models.random_clauses(100, count, each) for each in range(len(fewest)))
+        ends = [by_default(models.satisfiability(*each, seed=0)[0]) for each in instances]
+        solved = _share([each.violation <= FEASIBLE for each in ends])
+        yield Figure(f"{count} clauses, dc from one start", solved, published[count])
 
 
 def placement(full: bool) -> Iterator[Figure]:
@@ -111,6 +130,7 @@ def placement(full: bool) -> Iterator[Figure]:
     # The paper counts 1 for each of a square's first four wires, and 2 for the others.
     bound = (degrees + np.maximum(degrees - 4, 0)).sum() / 2
     yield Figure("the paper's lower bound", f"{bound:.0f}", "42")
+    yield Figure("best length by annealing on a grid", str(models.annealed_length(edges)))
 
     def place(start: Array, tie_break: str = "alternate") -> dc.Result:
         problem = models.placement(edges, start, side=7)
@@ -126,6 +146,10 @@ def placement(full: bool) -> Iterator[Figure]:
     yield Figure("feasible starts", _share([each.violation <= FEASIBLE for each in results]))
     seeded = [place(start, "seeded").violation <= FEASIBLE for start in starts]
     yield Figure('feasible starts with tie_break="seeded"', _share(seeded))
+    for best_of, published in ((1, "60"), (10, "57 from 1000")):
+        problem = models.placement(edges, models.laplacian_embedding(edges), side=7)
+        length = _value(by_default(problem, best_of=best_of))
+        yield Figure(f"dc from the Laplacian start, best_of={best_of}", f"{length:.1f}", published)
 
 
 def pca(full: bool) -> Iterator[Figure]:
@@ -135,6 +159,7 @@ def pca(full: bool) -> Iterator[Figure]:
     start = np.linalg.qr(np.random.default_rng(1).standard_normal((size, count)))[0]
     problem = models.multi_matrix_pca(matrices, start)
     result = as_published(problem, "penalty_ccp", tau=0.5, mu=1.05, tol=1e-3)
+    default = by_default(models.multi_matrix_pca(matrices, start, as_cones=False))
     bound = np.linalg.eigvalsh(matrices)[:, -count:].sum(axis=1).min()
     of_mean = np.linalg.eigh(matrices.mean(axis=0))[1][:, -count:]
     baseline = np.trace(of_mean.T @ matrices @ of_mean, axis1=1, axis2=2).min()
@@ -143,6 +168,7 @@ def pca(full: bool) -> Iterator[Figure]:
         Figure("PCA of the mean matrix", f"{baseline:.2f}", "8.66"),
         Figure("value from a random start", f"{_value(result):.2f}", "9.41, the best of 1000"),
         Figure("iterations", str(result.iterations), "72 (62 to 84)"),
+        Figure("dc, with an equation: value", f"{_value(default):.2f}", "9.41"),
     ]
     yield from (each if full else each._replace(paper=NOT_IN_PAPER) for each in figures)
 
@@ -174,6 +200,12 @@ def compressed_modes(full: bool) -> Iterator[Figure]:
                 f"{best:.4f} in {np.mean([each.iterations for each in results]):.1f}",
                 figure if full else NOT_IN_PAPER,
             )
+        default = by_default(models.compressed_modes(operator, 5, sparsity, 0, as_cones=False))
+        yield Figure(
+            f"sparsity {sparsity:g}, dc with an equation: value from one start",
+            f"{_value(default):.4f} in {default.iterations}",
+            figures[-1] if full else NOT_IN_PAPER,
+        )
 
 
 def _least_distance(result: dc.Result) -> float:
@@ -189,6 +221,7 @@ def grassmann(full: bool) -> Iterator[Figure]:
         "n_min=30": lambda problem: as_published(problem, "dca_cone", max_iter=300, n_min=30),
         "pattern=3": lambda problem: as_published(problem, "dca_cone", max_iter=300, pattern=3),
         "accelerated and polished": lambda problem: dc.solve(problem, "dca_cone", max_iter=300),
+        "dc": by_default,
     }
     for label, solve in variants.items():
         problems = (models.grassmann_packing(6, 3, 1, seed) for seed in range(10 if full else 1))

@@ -8,19 +8,31 @@ import numpy as np
 import dccp_ext as dc
 from dccp_ext.arrays import Array
 
-SQUARE_SIDE = 10.0
+SQUARE_SIDE = QCQP_LIMIT = 10.0
 
 
 def random_qcqp(size: int, rows: int, seed: int) -> cp.Problem:
-    """Tran Dinh and Diehl, section 6.1, from the origin."""
+    """Tran Dinh and Diehl, section 6.1, from the origin, with the nonconvex row made active.
+
+    By their recipe it is slack. So the linear cost is doubled until the minimiser without that
+    row has twice the row's limit in size there, and the row takes the sign that cuts it off.
+    """
     random = np.random.default_rng(seed)
     root, mixed = random.uniform(-10, 10, (2, size, size))
     cost, slope = random.uniform(-10, 10, (2, size))
     matrix, limits = random.uniform(-10, 10, (rows, size)), random.uniform(-10, 10, rows)
-    x = cp.Variable(size, value=np.zeros(size))
-    objective = cp.quad_form(x, root.T @ root + 0.5 * np.eye(size), assume_PSD=True) / 2 + cost @ x
-    indefinite = cp.quad_form(x, (mixed + mixed.T) / 2) / 2 + slope @ x <= 10
-    return cp.Problem(cp.Minimize(objective), [indefinite, matrix @ x <= limits, x >= -5, x <= 10])
+    x = cp.Variable(size)
+    curved = cp.quad_form(x, root.T @ root + 0.5 * np.eye(size), assume_PSD=True) / 2
+    indefinite = cp.quad_form(x, (mixed + mixed.T) / 2) / 2 + slope @ x
+    linear = [matrix @ x <= limits, x >= -5, x <= 10]
+    while True:
+        objective = cp.Minimize(curved + cost @ x)
+        cp.Problem(objective, linear).solve(cp.CLARABEL)
+        if abs(height := indefinite.value) > 2 * QCQP_LIMIT:
+            break
+        cost = 2 * cost
+    x.value = np.zeros(size)
+    return cp.Problem(objective, [np.sign(height) * indefinite <= QCQP_LIMIT, *linear])
 
 
 def circle_packing(count: int, seed: int) -> tuple[cp.Problem, cp.Variable]:
@@ -77,6 +89,22 @@ def placement(edges: Array, start: Array, side: float) -> cp.Problem:
     return cp.Problem(cp.Minimize(wires), [apart, cp.abs(centres) <= (side - 1) / 2])
 
 
+def annealed_length(edges: Array, side: int = 5, runs: int = 200) -> int:
+    """The shortest wires that simulated annealing finds with the squares on a grid."""
+    random, every = np.random.default_rng(0), np.arange(runs)
+    cells = np.indices((side, side)).reshape(2, -1).T
+    distances = abs(cells[:, None] - cells).sum(axis=2)
+    places, lengths = np.tile(np.arange(len(cells)), (runs, 1)), np.full(runs, np.inf)
+    for temperature in np.geomspace(3, 0.2, 6000):
+        first, second = random.integers(len(cells), size=(2, runs))
+        trial = places.copy()
+        trial[every, first], trial[every, second] = places[every, second], places[every, first]
+        new = distances[trial[:, edges[:, 0]], trial[:, edges[:, 1]]].sum(axis=1)
+        is_taken = new - lengths < temperature * random.exponential(size=runs)
+        places[is_taken], lengths[is_taken] = trial[is_taken], new[is_taken]
+    return int(lengths.min())
+
+
 def perturbed_covariances(size: int, count: int, seed: int) -> Array:
     """Lipp and Boyd, section 5.4: one random matrix, with each eigenvalue varied by up to half."""
     random = np.random.default_rng(seed)
@@ -85,13 +113,13 @@ def perturbed_covariances(size: int, count: int, seed: int) -> Array:
     return np.asarray((rotation * spectra) @ rotation.T)
 
 
-def multi_matrix_pca(matrices: Array, start: Array) -> cp.Problem:
+def multi_matrix_pca(matrices: Array, start: Array, as_cones: bool = True) -> cp.Problem:
     """Problem (9), shifted as in the paper so that the objective is concave."""
     (size, count), shift = start.shape, np.linalg.eigvalsh(matrices).max() + 1e-3
     basis = cp.Variable(start.shape, value=start)
     roots = np.linalg.cholesky(shift * np.eye(size) - matrices)
     worst = cp.max(cp.hstack([cp.sum_squares(root.T @ basis) for root in roots]))
-    return cp.Problem(cp.Maximize(count * shift - worst), _orthonormal(basis))
+    return cp.Problem(cp.Maximize(count * shift - worst), _orthonormal(basis, as_cones))
 
 
 def schroedinger_operator(nodes: int) -> Array:
@@ -102,7 +130,9 @@ def schroedinger_operator(nodes: int) -> Array:
     return differences.T @ differences / 2 - np.diag(np.exp(-(distances**2) / 18).sum(axis=1))
 
 
-def compressed_modes(operator: Array, count: int, sparsity: float, seed: int) -> cp.Problem:
+def compressed_modes(
+    operator: Array, count: int, sparsity: float, seed: int, as_cones: bool = True
+) -> cp.Problem:
     """Dolgopolik's problem (32), written as kinetic energy minus the wells' pull."""
     shape = len(operator), count
     modes = cp.Variable(shape, value=np.random.default_rng(seed).random(shape))
@@ -111,12 +141,13 @@ def compressed_modes(operator: Array, count: int, sparsity: float, seed: int) ->
     energy = kinetic - cp.sum(depths @ modes**2)
     if sparsity:
         energy += sparsity * cp.sum(cp.abs(modes))
-    return cp.Problem(cp.Minimize(energy), _orthonormal(modes))
+    return cp.Problem(cp.Minimize(energy), _orthonormal(modes, as_cones))
 
 
-def _orthonormal(basis: cp.Variable) -> list[cp.Constraint]:
+def _orthonormal(basis: cp.Variable, as_cones: bool) -> list[cp.Constraint]:
+    """The papers write the equation as two matrix inequalities."""
     gram, identity = basis.T @ basis, np.eye(basis.shape[1])
-    return [gram << identity, gram >> identity]
+    return [gram << identity, gram >> identity] if as_cones else [gram == identity]
 
 
 def grassmann_packing(count: int, order: int, rank: int, seed: int) -> cp.Problem:

@@ -14,6 +14,19 @@ def test_four_circles_in_a_grid_cover_a_quarter_of_pi():
     assert models.coverage(centres) == pytest.approx(25 * np.pi)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nonconvex_row_of_a_qcqp_is_active_at_the_solution(seed):
+    problem = models.random_qcqp(size=20, rows=5, seed=seed)
+    problem.solve(method="scp")
+    assert problem.constraints[0].args[0].value == pytest.approx(models.QCQP_LIMIT, abs=1e-4)
+    assert problem.constraints[0].dual_value > 1e-3
+
+
+def test_annealing_lays_a_ring_out_with_wires_of_length_one():
+    ring = np.column_stack([np.arange(8), np.roll(np.arange(8), 1)])
+    assert models.annealed_length(ring, runs=10) == 8
+
+
 def test_a_clause_excludes_the_one_assignment_that_fails_all_its_literals():
     for row, limit in zip(*models.random_clauses(size=3, count=20, seed=0), strict=True):
         excluded = [x for x in product([False, True], repeat=3) if row @ x > limit]
