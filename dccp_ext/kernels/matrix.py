@@ -333,9 +333,13 @@ class SingularNorm(LipschitzKernel):
         left, spectrum, right = np.linalg.svd(matrices, full_matrices=False)
         weights = np.zeros(spectrum.shape)
         weights[:, : None if self.nuclear else 1] = 1
-        inverse = (weights / spectrum)[:, None, None]
+        # A singular value that vanishes is on its kink, where it bends nothing.
+        is_zero = spectrum <= ROUNDING * spectrum[:, :1]
+        weights[is_zero], spectrum[is_zero] = 0, 0
+        inverse = (weights / np.where(is_zero, 1, spectrum))[:, None, None]
         of_even = _divided(weights, spectrum, 0 * spectrum)[:, None]
-        of_odd = (weights[..., None] + weights[:, None]) / (spectrum[..., None] + spectrum[:, None])
+        sums = spectrum[..., None] + spectrum[:, None]
+        of_odd = (weights[..., None] + weights[:, None]) / np.where(sums > 0, sums, 1)
         left, right = left[:, None], right[:, None]
 
         def along(steps: Array) -> Array:

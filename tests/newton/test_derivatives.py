@@ -108,6 +108,17 @@ def test_dense_products_are_not_multiplied_out(monkeypatch, module, model):
     check(model)
 
 
+@pytest.mark.parametrize("atom", [cp.sigma_max, cp.normNuc])
+@pytest.mark.parametrize("factors", [(1, 1), (1, 0), (1, 1j), (0, 1, 2j), (1, 2, 0, 0)])
+def test_matrices_whose_singular_values_always_vanish_or_meet(atom, factors):
+    def model(random):
+        row = variable(random, 3)
+        return 0, [atom(cp.vstack([factor * row for factor in factors])) == 1]
+
+    with np.errstate(all="ignore"):
+        check(model)
+
+
 def test_a_wrong_second_derivative_is_noticed(monkeypatch):
     def doubled(self, args, spread):
         return SparseBends(np.full((len(args), 1), 2.0), (np.array([0]), np.array([1])))
