@@ -11,6 +11,9 @@ from dccp_ext.newton.form import SmoothForm
 from dccp_ext.newton.jacobian import Jacobian
 from dccp_ext.newton.system import System
 
+CURVED_BOUNDARY = 0.9
+"""Nearer to a curved boundary, a slack would have no room left to slide along it."""
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -99,5 +102,9 @@ class Space:
 
     def longest_share(self, points: Array, steps: Array, boundary: float) -> float:
         """The share of the steps, at most one, that goes this part of the way to the boundary."""
-        own = [each.shrinkage(each.of(points), each.of(steps)) for each in self.form.barriers]
-        return boundary / max([boundary, *own])
+        own = [
+            each.shrinkage(each.of(points), each.of(steps))
+            / (boundary if each.size == 1 else min(boundary, CURVED_BOUNDARY))
+            for each in self.form.barriers
+        ]
+        return 1 / max([1.0, *own])
