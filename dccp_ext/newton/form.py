@@ -5,7 +5,7 @@ down becomes an unknown above its epigraph. Any other kink is taken on its prese
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_range
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
+from dccp_ext.newton.balls import Ball, ball_radii
 from dccp_ext.newton.cones import BARRIERS, Barrier
 from dccp_ext.newton.sides import epigraph_of, pressures_on, widely_shared
 from dccp_ext.program.program import Batch, Level, Program
@@ -168,7 +169,8 @@ def smooth_form(program: Program) -> SmoothForm:
 
     is_lifted, kinks, width = np.zeros(column_count, dtype=bool), [], column_count
     is_lowered, is_raised = pressures_on(program) if program.has_kinks else (is_lifted,) * 2
-    is_pressed = is_lowered & ~is_raised
+    radii = ball_radii(program)
+    is_pressed = is_lowered & ~is_raised & (radii == 0)
     for batch in program.batches:
         nodes = np.flatnonzero(is_pressed[batch.columns])
         if nodes.size and (template := epigraph_of(batch)) is not None:
@@ -203,7 +205,7 @@ def smooth_form(program: Program) -> SmoothForm:
     weights = np.append(matrix.data, np.ones(total)) * factors[indices]
     shape = term_count + total, 1 + unknowns.size + kept.size
     of_sources = sp.csr_array((weights, position[indices], starts), shape)
-    levels, arguments = _levels(program, is_lifted, position, copies, shared, of_sources)
+    levels, arguments = _levels(program, is_lifted, position, copies, shared, of_sources, radii)
     first = levels[-1].terms.stop if levels else 0
     levels.append(Level(slice(first, first + conditions.size), sources @ of_sources, []))
     return SmoothForm(levels, equalities, barriers, sources, unknowns, conditions, arguments, kinks)
@@ -230,6 +232,7 @@ def _levels(
     copies: Array,
     shared: Array,
     of_sources: Sparse,
+    radii: Array,
 ) -> tuple[list[Level], Array]:
     """The program's levels without the lifted nodes."""
     own_columns = position.copy()
@@ -242,8 +245,10 @@ def _levels(
             if nodes.size:
                 column = int(own_columns[batch.columns.start + nodes[0]])
                 terms = slice(term, term + nodes.size * batch.arity)
+                own = radii[batch.columns][nodes]
+                kernel = Ball(own) if own.any() else batch.kernel
                 batches.append(
-                    replace(batch, columns=slice(column, column + nodes.size), terms=terms)
+                    Batch(kernel, slice(column, column + nodes.size), terms, batch.arity)
                 )
                 args.append(batch.argument_terms(nodes).ravel())
                 term = terms.stop
