@@ -13,7 +13,7 @@ BOUNDARY = 0.99
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
 SOLVED, FALL = 10.0, 0.2
 """Within this many barrier weights of the path, the weight falls by this factor or faster."""
-STEEPEST, CALM = 1e-2, 3
+STEEPEST, STEEPEST_WHOLE, CALM = 1e-2, 1e-3, 3
 """The weight falls by `FALL` alone until so many steps in a row met no negative curvature."""
 CENTRED, CENTRED_SHIFTED = 0.3, 3e-3
 """Beside a curved matrix inequality: the predicted gains, in barrier weights, that show a point to
@@ -73,7 +73,8 @@ class Interior:
             error = 0.0 if self.is_motionless else error * unit
             while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
                 problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
-            problem.mu = max(problem.mu, before * (STEEPEST if self._calm >= CALM else FALL))
+            steepest = STEEPEST if self._share < 1 else STEEPEST_WHOLE
+            problem.mu = max(problem.mu, before * (steepest if self._calm >= CALM else FALL))
         if problem.mu != before:
             self.filter.clear()
             self.steps_at_weight = 0

@@ -21,14 +21,14 @@ from dccp_ext.newton.space import Goal, Space, State
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.request import ENFORCED
-from dccp_ext.verdict.criticality import objective_size
+from dccp_ext.verdict.criticality import gap_size
 from dccp_ext.verdict.standings import Iterate
 
 COLD, WARM, FINE = 3e-2, 1e-4, 1e-9
 """First barrier weights, in the objective's scale: from anywhere, from near a solution, and to
 sharpen a point that is critical already."""
-SHARP = 1e-3
-"""Times ``tol``: the steps aim this far beyond the tolerance, which costs one or two more."""
+SHARP, ENOUGH = 1e-3, 5e-3
+"""Times ``tol``: the steps aim this far beyond the tolerance, and end when they get this far."""
 COARSE = 30.0
 """Times ``tol``: the least gain for which the costly steps of variable projection go on."""
 SHARPENING_STEPS = 3
@@ -152,7 +152,7 @@ class Newton:
         horizon = abs(problem.state.unknowns) + FAR_AWAY * problem.scales.unknowns
         if self._ends_search(self._current.point):
             return
-        self._size, errors = objective_size(self._current.point), problem.errors()
+        self._size, errors = gap_size(self._current.point), problem.errors()
         patience, critical_steps = Patience(), 0
         for count in range(1, most_steps + 1):
             run.check_limits()
@@ -171,7 +171,7 @@ class Newton:
                 return
             residual = self._record(interior, point, errors)
             critical_steps += run.is_critical(self._current)
-            if critical_steps and (residual <= SHARP * tol or critical_steps > SHARPENING_STEPS):
+            if critical_steps and (residual <= ENOUGH * tol or critical_steps > SHARPENING_STEPS):
                 return
             measures = residual, errors[1], problem.mu
             noise = (COARSE if self.has_projected else SHARP) * tol * self._size
@@ -179,7 +179,7 @@ class Newton:
             if is_far_away or not patience.lasts(measures, point.objective, noise):
                 return
             if count % RESCALING == 0 and not self.has_projected:
-                scales, self._size = self._bridge.scales(point), objective_size(point)
+                scales, self._size = self._bridge.scales(point), gap_size(point)
                 if not 1 / RESCALED < scales.objective / problem.scales.objective < RESCALED:
                     problem.rescale(scales)
                     interior.filter.clear()
@@ -188,11 +188,13 @@ class Newton:
         """Make the point the current iterate. Returns its residual, by the verdict if near."""
         run, problem, state = self._run, interior.problem, interior.problem.state
         self.has_projected = isinstance(interior, Projection)
-        residual = max(errors[0], float(state.slacks @ state.duals) / problem.scales.objective)
-        if max(residual, errors[1]) < max(NEAR, run.settings.tol) or self.has_projected:
+        gap, tol = float(state.slacks @ state.duals), run.settings.tol
+        residual = max(errors[0], gap / max(problem.scales.objective, self._size))
+        is_under_way = gap > tol * self._size and interior.steps_at_weight <= SHARPENING_STEPS
+        if self.has_projected or (max(residual, errors[1]) < max(NEAR, tol) and not is_under_way):
             certificate = self._bridge.certificate(point, state, problem.scales)
             self._current = Iterate(point, certificate.multipliers, certificate.stationarity)
-            residual, self._size = certificate.stationarity, objective_size(point)
+            residual, self._size = certificate.stationarity, gap_size(point)
         else:
             self._current = Iterate(point, self._bridge.multipliers(state)[: point.terms.size])
         self.shift, run.work, problem.work = interior.regulariser.shift, run.work + problem.work, 0

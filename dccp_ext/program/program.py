@@ -71,6 +71,10 @@ class Level:
         return with_entries(self.matrix, abs(self.matrix.data))
 
     @cached_property
+    def absolute_transposed(self) -> Sparse:
+        return self.absolute.T
+
+    @cached_property
     def by_sign(self) -> Sparse:
         """Its entries' sizes, with the negative ones in a second set of columns."""
         matrix, (height, width) = self.matrix, self.matrix.shape
@@ -216,6 +220,10 @@ class Program:
     @cached_property
     def absolute(self) -> Sparse:
         return with_entries(self.matrix, abs(self.matrix.data))
+
+    @cached_property
+    def absolute_transposed(self) -> Sparse:
+        return self.absolute.T
 
     @cached_property
     def row_constants(self) -> Array:

@@ -51,7 +51,7 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     gradient[program.integers] = 0
 
     slope, size = objective_scale(point), objective_size(point)
-    cancelling = (program.absolute.T @ abs(weights))[program.variables]
+    cancelling = (program.absolute_transposed @ abs(weights))[program.variables]
     excess = np.maximum(abs(gradient) - _gradient_rounding(point, weights), 0)
     room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
     # An origin is a guess, which must not make the test easier.
@@ -59,7 +59,7 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     reach = np.minimum(magnitudes, np.maximum(room, AT_BOUND * point.scales))
     allowed = np.clip(CANCELLATION * cancelling * reach, size, slope)
     slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
-    residual = max((excess * reach / allowed).max(initial=0), slackness / size)
+    residual = max((excess * reach / allowed).max(initial=0), slackness / gap_size(point))
     return Certificate(weights, float(residual) if point.is_finite else np.inf)
 
 
@@ -89,7 +89,7 @@ def _gradient_rounding(point: Point, weights: Array) -> Array:
                 turn[~np.isfinite(turn) | (kernel.kinked & (abs(turn) > 1 / PROBE))] = 0
                 own += abs(of_columns[batch.columns, None] * turn) / PROBE
             of_terms[batch.terms] += own.ravel()
-        errors += level.absolute.T @ of_terms[level.terms]
+        errors += level.absolute_transposed @ of_terms[level.terms]
     return errors[program.variables]
 
 
@@ -102,8 +102,13 @@ def objective_scale(point: Point) -> float:
 
 
 def objective_size(point: Point) -> float:
-    """What gains are set against: the value, unless a constant makes that larger than its scale."""
+    """What the gain from one variable is set against."""
+    return min(gap_size(point), objective_scale(point))
+
+
+def gap_size(point: Point) -> float:
+    """What the slack of all conditions is set against: the value, unless a constant inflates it."""
     if point.program.is_constant[point.program.objective]:
         return 1.0
     least = NEAR_ZERO * min(1.0, point.objective_spread)
-    return min(max(abs(point.objective), least), objective_scale(point))
+    return min(max(abs(point.objective), least), point.objective_spread)
