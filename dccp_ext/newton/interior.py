@@ -9,7 +9,7 @@ from dccp_ext.newton.inertia import FIRST_RELIEF, Regulariser
 from dccp_ext.newton.problem import BarrierProblem, Direction
 from dccp_ext.newton.space import State
 
-BOUNDARY = 0.99
+BOUNDARY, NEAREST = 0.99, 1.0
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
 SOLVED, FALL = 10.0, 0.2
 """Within this many barrier weights of the path, the weight falls by this factor or faster."""
@@ -101,7 +101,7 @@ class Interior:
         self.steps_at_weight, self.has_failed = self.steps_at_weight + 1, True
         if (direction := self._descent()) is None:
             return False
-        boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
+        boundary = min(max(BOUNDARY, 1 - problem.mu / problem.scales.objective), NEAREST)
         self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
         is_jammed = min(self._allowed, self._share) < JAMMED and self.standing(state)[0] > FEASIBLE
         self._jams = self._jams + 1 if is_jammed else 0

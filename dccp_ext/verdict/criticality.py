@@ -57,7 +57,7 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     # An origin is a guess, which must not make the test easier.
     magnitudes = np.maximum(point.magnitudes, np.minimum(abs(point.x), box.upper - box.lower))
     reach = np.minimum(magnitudes, np.maximum(room, AT_BOUND * point.scales))
-    allowed = np.clip(CANCELLATION * cancelling * reach, size, slope)
+    allowed = np.clip(CANCELLATION * cancelling * reach, size, max(slope, gap_size(point)))
     slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
     residual = max((excess * reach / allowed).max(initial=0), slackness / gap_size(point))
     return Certificate(weights, float(residual) if point.is_finite else np.inf)

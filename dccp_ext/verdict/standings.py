@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from dccp_ext.arrays import Array
 from dccp_ext.program.point import Point
@@ -12,6 +13,8 @@ from dccp_ext.verdict.poles import falls_into_pole
 NEARLY_CRITICAL = 1e-2
 CLEAR_GAIN = 1e-3
 """At a degenerate constraint, a violation within tolerance can buy its square root in objective."""
+PRICE_MARGIN = 2.0
+"""Multipliers price a violation only to first order."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,14 @@ class Verdict:
     iterate: Iterate | None
 
 
-def is_clearly_better(point: Point, other: Point) -> bool:
-    """By more than a violation within tolerance could buy."""
+def is_clearly_better(point: Point, other: Point, multipliers: Array | None = None) -> bool:
+    """By more than a violation within tolerance could buy, at the ``other``'s multipliers."""
     scale = objective_scale(other) if point.violation else objective_size(other)
-    return point.objective < other.objective - CLEAR_GAIN * scale
+    bought = 0.0
+    if point.violation and multipliers is not None:
+        rows, count = point.program.rows, point.program.row_count
+        bought = PRICE_MARGIN * float(abs(multipliers[rows]) @ point.excess[:count])
+    return point.objective < other.objective - CLEAR_GAIN * scale - bought
 
 
 class Standings:
@@ -103,10 +110,11 @@ class Standings:
         if iterate is None or self.best is None or self.start is None:
             return None
         # A start within the tolerance may owe its value to its violation.
-        beats = is_clearly_better if self.start.violation else self.is_better
-        if self.is_feasible(self.start) and beats(self.start, iterate.point):
+        clearly = partial(is_clearly_better, other=iterate.point, multipliers=iterate.multipliers)
+        beats = clearly if self.start.violation else partial(self.is_better, other=iterate.point)
+        if self.is_feasible(self.start) and beats(self.start):
             return None
-        is_beaten = not self._best_rank[0] and is_clearly_better(self.best.point, iterate.point)
+        is_beaten = not self._best_rank[0] and clearly(self.best.point)
         return None if is_beaten and not may_be_beaten else iterate
 
     def verdict(self, may_be_beaten: bool, origin: Point | None) -> Verdict:
