@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 LEAST_SHIFT, FIRST_SHIFT, GREATEST_SHIFT = 1e-10, 1e-4, 1e20
-FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 3.0
-"""As Wachter and Biegler change the shift."""
+FIRST_GROWTH, GROWTH, DECAY = 10.0, 8.0, 3.0
+"""As Wachter and Biegler change the shift, but for a first growth that overshoots less."""
 RETRY_UNSHIFTED = 3
 """In a run of shifted steps, no shift is tried only this often, which saves factorisations."""
 SHORT_STEP = 0.03

@@ -9,12 +9,13 @@ from dccp_ext.newton.inertia import FIRST_RELIEF, Regulariser
 from dccp_ext.newton.problem import BarrierProblem, Direction
 from dccp_ext.newton.space import State
 
-BOUNDARY, NEAREST = 0.99, 1.0
+BOUNDARY = 0.99
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""
 SOLVED, FALL = 10.0, 0.2
 """Within this many barrier weights of the path, the weight falls by this factor or faster."""
-STEEPEST, STEEPEST_WHOLE, CALM = 1e-2, 1e-3, 3
-"""The weight falls by `FALL` alone until so many steps in a row met no negative curvature."""
+STEEPEST, CALM = 1e-3, 3
+"""The weight falls by more than `FALL`, and at most by this, only after a whole step and so many
+in a row that met no negative curvature."""
 CENTRED, CENTRED_SHIFTED = 0.3, 3e-3
 """Beside a curved matrix inequality: the predicted gains, in barrier weights, that show a point to
 be near the central path, after a step with no shift and after one with."""
@@ -73,8 +74,8 @@ class Interior:
             error = 0.0 if self.is_motionless else error * unit
             while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
                 problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
-            steepest = STEEPEST if self._share < 1 else STEEPEST_WHOLE
-            problem.mu = max(problem.mu, before * (steepest if self._calm >= CALM else FALL))
+            is_easy = self._calm >= CALM and self._share == 1
+            problem.mu = max(problem.mu, before * (STEEPEST if is_easy else FALL))
         if problem.mu != before:
             self.filter.clear()
             self.steps_at_weight = 0
@@ -101,7 +102,7 @@ class Interior:
         self.steps_at_weight, self.has_failed = self.steps_at_weight + 1, True
         if (direction := self._descent()) is None:
             return False
-        boundary = min(max(BOUNDARY, 1 - problem.mu / problem.scales.objective), NEAREST)
+        boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
         self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
         is_jammed = min(self._allowed, self._share) < JAMMED and self.standing(state)[0] > FEASIBLE
         self._jams = self._jams + 1 if is_jammed else 0
