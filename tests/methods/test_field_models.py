@@ -74,6 +74,16 @@ def test_the_chain_tends_to_the_catenary():
     assert (4 * fine - coarse) / 3 == pytest.approx(energy, rel=ACCURACY)
 
 
+def test_newton_steps_finish_a_scad_regression():
+    """The large coefficients are not shrunk, so they are those of least squares on the support."""
+    random = np.random.default_rng(0)
+    A, x = random.normal(size=(100, 20)) / 10, cp.Variable(20, value=np.zeros(20))
+    y = A[:, :4] @ [3, -3, 2, -2] + 0.02 * random.normal(size=100)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(A @ x - y) + cp.sum(dc.scad(x, 0.3)))))
+    assert x.value == pytest.approx(np.r_[np.linalg.lstsq(A[:, :4], y)[0], np.zeros(16)], abs=1e-5)
+    assert any(step.phase == "newton" and step.stationarity <= 1e-5 for step in result.history)
+
+
 def test_phases_are_retrieved_exactly():
     assert solved(estimation.phase_retrieval(16)) == pytest.approx(0, abs=ACCURACY)
 
