@@ -24,6 +24,17 @@ def test_a_design_achieves_its_value_and_the_best_of_a_search_over_gains(name, s
     assert achieved <= design.reference(plant) * (1 + 1e-3)
 
 
+def test_the_peak_gain_of_a_chain_of_masses_is_what_a_frequency_sweep_finds():
+    springs, design = np.array([[2, -1, 0], [-1, 2, -1], [0, -1, 1]]), DESIGNS["peak_gain"]
+    A = np.block([[np.zeros((3, 3)), np.eye(3)], [-springs, 0.1 * np.eye(3)]])
+    dampers = np.array([[0, -1.0, 0], [0, 0, -1]])
+    plant, K = Plant(A, np.eye(6)[:, [3, 5]], np.eye(6)[[0, 3, 5]], dampers), cp.Variable((2, 3))
+    result = dc.solve(design.model(plant, K))
+    assert result.status == "optimal"
+    assert design.true_cost(plant, K.value) == pytest.approx(result.value, rel=1e-3)
+    assert result.value <= 5.5652  # By design.reference(plant), which takes seconds.
+
+
 def test_with_every_state_measured_the_gain_is_riccatis():
     A, B = np.array([[0, 1, 0], [0, 0, 1], [1, -2, 0.5]]), np.array([[0], [0], [1.0]])
     P, K = linalg.solve_continuous_are(A, B, np.eye(3), np.eye(1)), cp.Variable((1, 3))
