@@ -61,6 +61,8 @@ class ConicSolution:
     pull: Array | None = None
     """The multipliers of the rows of ``squares``, from solvers that make a cone of them."""
     message: str = ""
+    factorisations: int = 0
+    """From a solver that tells."""
 
     @property
     def has_point(self) -> bool:

@@ -47,7 +47,8 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
         dual[order] = dual.copy()
     status = str(answer.status)
     primal = np.array(answer.x)[: program.cost.size]
-    solution = ConicSolution(OUTCOMES.get(status, Outcome.FAILED), primal, dual, None, status)
+    outcome = OUTCOMES.get(status, Outcome.FAILED)
+    solution = ConicSolution(outcome, primal, dual, None, status, answer.iterations)
     if was_pressed():
         raise interrupts.Interrupted(solution)
     return solution

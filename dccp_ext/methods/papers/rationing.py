@@ -42,8 +42,10 @@ class RationedStepper(Stepper):
             self._of_fill = FACTORISATIONS * factor_work(program, room / FACTORISATIONS)
         if self._of_fill > room:
             raise OutOfWork
-        run.work += max(self._of_fill - of_entries, 0)  # The entries are counted in any case.
-        return super()._call(model, name, options)
+        solution = super()._call(model, name, options)
+        work = max(self._of_fill, of_entries) * max(solution.factorisations / FACTORISATIONS, 1)
+        run.work += work - of_entries  # The entries are counted already.
+        return solution
 
 
 def factor_work(program: ConicProgram, enough: float) -> float:

@@ -1,5 +1,7 @@
 """The default method takes over from a paper's by counted work, and only with ``polish``."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -57,6 +59,13 @@ def test_a_failed_subproblem_goes_to_newton_steps_and_not_to_slower_solvers(monk
     problem, best = leading_direction()
     assert dc.solve(problem, "penalty_ccp").value == pytest.approx(best, rel=1e-6)
     assert asked == ["CLARABEL"]
+
+
+def test_a_solver_that_struggles_uses_up_the_work_sooner(monkeypatch):
+    solve = solvers.solve
+    assert own_steps(dc.solve(leading_direction()[0], "penalty_ccp")) > 1
+    monkeypatch.setattr(solvers, "solve", lambda *args: replace(solve(*args), factorisations=10**6))
+    assert own_steps(dc.solve(leading_direction()[0], "penalty_ccp")) == 1
 
 
 def test_fill_counts_as_work():
