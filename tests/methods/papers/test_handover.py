@@ -63,9 +63,19 @@ def test_a_failed_subproblem_goes_to_newton_steps_and_not_to_slower_solvers(monk
 
 def test_a_solver_that_struggles_uses_up_the_work_sooner(monkeypatch):
     solve = solvers.solve
-    assert own_steps(dc.solve(leading_direction()[0], "penalty_ccp")) > 1
-    monkeypatch.setattr(solvers, "solve", lambda *args: replace(solve(*args), factorisations=10**6))
-    assert own_steps(dc.solve(leading_direction()[0], "penalty_ccp")) == 1
+
+    def subproblems(factorisations):
+        solutions = []
+
+        def counted(*args):
+            solutions.append(replace(solve(*args), factorisations=factorisations))
+            return solutions[-1]
+
+        monkeypatch.setattr(solvers, "solve", counted)
+        dc.solve(leading_direction()[0], "penalty_ccp")
+        return len(solutions)
+
+    assert subproblems(10**6) == 1 < subproblems(10)
 
 
 def test_fill_counts_as_work():
