@@ -1,7 +1,7 @@
 """A program as the Newton steps see it: smooth functions of some unknowns, held in cones.
 
-The unknowns are the variables that are not fixed, and some nodes. A kink that is only pressed
-down becomes an unknown above its epigraph. Any other kink is taken on its present piece.
+The unknowns are the variables that are not fixed, and some nodes. Where a kink is only pressed
+down, an unknown above its epigraph stands for it. Elsewhere it is taken on its present piece.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
 from dccp_ext.newton.balls import Ball, ball_radii
 from dccp_ext.newton.cones import BARRIERS, Barrier
-from dccp_ext.newton.sides import epigraph_of, pressures_on, widely_shared
+from dccp_ext.newton.sides import epigraph_of, pressing_entries, widely_shared
 from dccp_ext.program.program import Batch, Level, Program
 
 
@@ -168,9 +168,11 @@ def smooth_form(program: Program) -> SmoothForm:
     _add_conditions(outputs, program, is_free)
 
     is_lifted, kinks, width = np.zeros(column_count, dtype=bool), [], column_count
-    is_lowered, is_raised = pressures_on(program) if program.has_kinks else (is_lifted,) * 2
-    radii = ball_radii(program)
-    is_pressed = is_lowered & ~is_raised & (radii == 0)
+    matrix, radii = program.matrix, ball_radii(program)
+    is_pressing, is_raised = np.zeros(matrix.nnz, dtype=bool), is_lifted.copy()
+    if program.has_kinks:
+        is_pressing, is_raised = pressing_entries(program)
+    is_pressed = (np.bincount(matrix.indices[is_pressing], minlength=width) > 0) & (radii == 0)
     for batch in program.batches:
         nodes = np.flatnonzero(is_pressed[batch.columns])
         if nodes.size and (template := epigraph_of(batch)) is not None:
@@ -186,26 +188,32 @@ def smooth_form(program: Program) -> SmoothForm:
     copies = width + np.arange(shared.size)
     links = term_count + np.column_stack([copies, shared])[:, None]
     outputs.add(Cone.ZERO, links, np.array([1.0, -1.0]), np.full(shared.size, -1))
-    total = width + shared.size
+    # So is a lifted node that is also pushed up, for the entries that do not just press it.
+    is_split = is_lifted & is_raised
+    doubled, is_gone = np.append(shared, np.flatnonzero(is_split)), is_lifted & ~is_raised
+    copies, total = width + np.arange(doubled.size), width + doubled.size
+    copy_of = np.zeros(column_count, dtype=np.intp)
+    copy_of[doubled] = copies
+    is_copied = is_split[matrix.indices] & ~is_pressing
     sources, conditions, equalities, barriers = outputs.stacked(
         program.objective, term_count + total
     )
 
     unknowns = joined([1 + np.flatnonzero(is_free), np.flatnonzero(is_lifted), shared])
     unknowns = np.append(unknowns, np.arange(column_count, width))
-    kept = program.variables.stop + np.flatnonzero(~is_lifted[program.variables.stop :])
+    kept = program.variables.stop + np.flatnonzero(~is_gone[program.variables.stop :])
     position, factors = np.zeros(total, dtype=np.intp), np.ones(total)
     position[kept] = 1 + unknowns.size + np.arange(kept.size)
-    position[copies] = position[shared]
+    position[copies] = position[doubled]
     position[unknowns] = 1 + np.arange(unknowns.size)
     factors[1 + np.flatnonzero(~is_free)] = program.box.lower[~is_free]
-    matrix = program.matrix
     starts = np.append(matrix.indptr, matrix.nnz + 1 + np.arange(total))
-    indices = np.append(matrix.indices, np.arange(total))
+    indices = np.where(is_copied, copy_of[matrix.indices], matrix.indices)
+    indices = np.append(indices, np.arange(total))
     weights = np.append(matrix.data, np.ones(total)) * factors[indices]
     shape = term_count + total, 1 + unknowns.size + kept.size
     of_sources = sp.csr_array((weights, position[indices], starts), shape)
-    levels, arguments = _levels(program, is_lifted, position, copies, shared, of_sources, radii)
+    levels, arguments = _levels(program, is_gone, position, copies, doubled, of_sources, radii)
     first = levels[-1].terms.stop if levels else 0
     levels.append(Level(slice(first, first + conditions.size), sources @ of_sources, []))
     return SmoothForm(levels, equalities, barriers, sources, unknowns, conditions, arguments, kinks)

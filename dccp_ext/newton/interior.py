@@ -23,6 +23,8 @@ CUT = 0.3
 """A step that the line search cut below this share shows that the next needs a shift."""
 JAMMED, JAM_STEPS = 1e-2, 6
 """So many infeasible steps in a row that stay below this share call for restoration."""
+STUCK = 1e-6
+"""The same for feasible steps, which have then run into a kink."""
 HINDERED, BLOCKED, RISE, HIGHEST = 0.3, 0.1, 3.0, 1e3
 """Shares of a step that the cones allow. After a hindered step the barrier may not fall. After a
 blocked one from an infeasible point it rises, which moves the slacks away from the boundary."""
@@ -105,7 +107,7 @@ class Interior:
         boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
         self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
         is_jammed = min(self._allowed, self._share) < JAMMED and self.standing(state)[0] > FEASIBLE
-        self._jams = self._jams + 1 if is_jammed else 0
+        self._jams = self._jams + 1 if is_jammed or self._share < STUCK else 0
         if self._jams >= JAM_STEPS:
             self._jams = 0
             return False

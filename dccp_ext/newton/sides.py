@@ -7,6 +7,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import ConvexKernel, Trend
 from dccp_ext.kernels.shared import Shared
+from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.program import Batch, Program
 
 WIDELY_SHARED = 64
@@ -15,6 +16,28 @@ WIDELY_SHARED = 64
 
 def pressures_on(program: Program) -> Array:
     """For each column, whether anything presses it down, and then whether anything pushes it up."""
+    return _pressures(program)[0]
+
+
+def pressing_entries(program: Program) -> tuple[Array, Array]:
+    """Which entries of the matrix only press their column down, and which columns any pushes up.
+
+    A norm that is also pushed up is kept from its kink by a row, so rows do not press it.
+    """
+    matrix, (of_columns, hurts) = program.matrix, _pressures(program)
+    rows, is_negative = entry_rows(matrix), (matrix.data < 0).astype(np.intp)
+    is_pressing = hurts[is_negative, rows] & ~hurts[1 - is_negative, rows]
+    is_raised_norm = np.zeros(matrix.shape[1], dtype=bool)
+    for batch in program.batches:
+        is_raised_norm[batch.columns] = isinstance(batch.kernel, Norm2)
+    is_raised_norm &= of_columns[1]
+    return is_pressing & ~(is_raised_norm[matrix.indices] & (rows > program.objective)), of_columns[
+        1
+    ]
+
+
+def _pressures(program: Program) -> tuple[Array, Array]:
+    """On the columns and on the terms."""
     conditions = program.conditions
     # Whether a rise of each term can hurt, and whether a fall can.
     hurts = np.zeros((2, program.matrix.shape[0]), dtype=bool)
@@ -33,7 +56,7 @@ def pressures_on(program: Program) -> Array:
             hurts[:, batch.terms] = np.where(trends == Trend.RISING, own, either).reshape(2, -1)
         reached = (hurts[:, level.terms] @ level.by_sign > 0).reshape(2, 2, -1)
         of_columns |= reached[0] | reached[1, ::-1]
-    return of_columns
+    return of_columns, hurts
 
 
 def epigraph_of(batch: Batch) -> Template | None:
