@@ -30,7 +30,8 @@ HINDERED, BLOCKED, RISE, HIGHEST = 0.3, 0.1, 3.0, 1e3
 blocked one from an infeasible point it rises, which moves the slacks away from the boundary."""
 FUNNEL, FUNNEL_GROWTH = 0.1, 1.5
 """In spreads: no step takes the worst violation above this, or far above what it was."""
-MOST_CORRECTIONS = 3
+MOST_CORRECTIONS, MOST_BENDS = 3, 5
+"""Of a refused step: for the curvature of the conditions, and for that of nested atoms."""
 SHORTEST, NEGLIGIBLE = 1e-12, 1e-14
 FEASIBLE = 1e-9
 DUAL_RANGE = 1e10
@@ -171,6 +172,7 @@ class Interior:
             return -1.0 if is_blind or self.filter.accepts(now, pair, slope, share) else pair[0]
 
         least = max(self.filter.least_share(now[0], slope), SHORTEST)
+        is_nested = len(problem.form.levels) > 2
         while share >= least:
             trial = problem.trial(direction, share)
             violation, own_share, own = violation_of(trial), share, direction
@@ -187,5 +189,31 @@ class Interior:
                 violation = violation_of(trial := problem.trial(own, own_share))
             if trial is not None and violation < 0:
                 return trial, own, own_share
+            if trial is not None and is_nested and violation <= max(now[0], FEASIBLE):
+                bent = self._bent(direction.times(share), boundary)
+                if bent is not None and violation_of(bent) < 0:
+                    return bent, direction, share
             share /= 2
         return None
+
+    def _bent(self, straight: Direction, boundary: float) -> State | None:
+        """The end of the step, corrected for the arguments' curvature while that gains much."""
+        problem, taken, best = self.problem, straight, None
+        reached = problem.trial(taken, 1.0)
+        if reached is None:
+            return None
+        start, cost = problem.cost(problem.state), problem.cost(reached)
+        for _ in range(MOST_BENDS):
+            step = problem.straightened(straight, taken, reached)
+            if (
+                step is None
+                or problem.space.longest_share(problem.state.slacks, step.slacks, boundary) < 1
+            ):
+                break
+            if (trial := problem.trial(step, 1.0)) is None or (own := problem.cost(trial)) >= cost:
+                break
+            is_slow = own - start > (cost - start) / 2
+            best, reached, taken, cost = trial, trial, step, own
+            if is_slow:
+                break
+        return best

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -135,6 +137,14 @@ class Jacobian:
     def has_pattern_of(self, other: "Jacobian") -> bool:
         pairs = (self.indptr, other.indptr), (self.indices, other.indices)
         return all(np.array_equal(*pair) for pair in pairs)
+
+    @cached_property
+    def whole(self) -> Sparse:
+        """The gradients of all terms, which follow `refill`."""
+        shape = self.indptr.size - 1, self.outputs.shape[1]
+        matrix = sp.csr_array((self.data, self.indices, self.indptr), shape)
+        matrix.data = self.data
+        return matrix
 
     def refill(self, slopes: Array) -> None:
         for terms, entries, sums, lengths in self._levels:

@@ -31,6 +31,9 @@ SHARP, ENOUGH = 1e-3, 5e-3
 """Times ``tol``: the steps aim this far beyond the tolerance, and end when they get this far."""
 COARSE = 30.0
 """Times ``tol``: the least gain for which the costly steps of variable projection go on."""
+CONVERGED, DEEPER = 1e-12, 1e-2
+"""If the last barrier problem is solved this well and the verdict still fails, the weight goes on
+falling: beside a pole, the barrier's push on a variable can outweigh the gap."""
 SHARPENING_STEPS = 3
 NEAR = 1e-4
 """Below this scaled residual, it pays to ask for the verdict."""
@@ -153,11 +156,13 @@ class Newton:
         if self._ends_search(self._current.point):
             return
         self._size, errors = gap_size(self._current.point), problem.errors()
-        patience, critical_steps = Patience(), 0
+        patience, critical_steps, aim = Patience(), 0, SHARP * tol / 2
         for count in range(1, most_steps + 1):
             run.check_limits()
             interior = projected_if_crawling(interior, self._bridge.is_outer)
-            interior.set_barrier(errors, SHARP * tol * self._size / 2 / problem.space.degree)
+            if interior.steps_at_weight > 1 and max(errors) < CONVERGED and not critical_steps:
+                aim *= DEEPER
+            interior.set_barrier(errors, aim * self._size / problem.space.degree)
             if not interior.step():
                 if projected_if_crawling(interior, self._bridge.is_outer) is not interior:
                     continue

@@ -31,6 +31,9 @@ class Direction:
     slacks: Array
     multipliers: Array
 
+    def times(self, share: float) -> "Direction":
+        return Direction(share * self.unknowns, share * self.slacks, share * self.multipliers)
+
 
 class BarrierProblem:
     def __init__(
@@ -115,6 +118,7 @@ class BarrierProblem:
             b.kernel.bends(b.args(state.terms), b.args(scales.arguments)).times(columns[b.columns])
             for b in form.batches
         ]
+        self._bends = bends
         self._scalings = [b.scaling(b.of(state.slacks), b.of(state.duals)) for b in form.barriers]
         self._system = system = self.space.system(bends + self._scalings)
         if not self._is_system_scaled:
@@ -142,6 +146,26 @@ class BarrierProblem:
         step, multipliers = solution[: self.form.size], solution[self.form.size :]
         slacks = (self.space.jacobian.outputs @ step)[self.form.coned] + on_cones
         return Direction(step, slacks, multipliers)
+
+    def straightened(
+        self, straight: Direction, taken: Direction, reached: State
+    ) -> Direction | None:
+        """A step that gives the atoms' arguments the values that ``straight`` predicts for them.
+
+        It corrects ``taken``, which ``reached`` others, and so bends with a narrow valley (Transtrum
+        and Sethna, "Geodesic acceleration and the small-curvature approximation").
+        """
+        matrix, batches = self.space.jacobian.whole, self.form.batches
+        errors = reached.terms - self.state.terms - matrix @ straight.unknowns
+        forces = np.zeros(errors.size)
+        for batch, bends in zip(batches, self._bends, strict=True):
+            forces[batch.terms] = bends.along(batch.args(errors)[:, None]).ravel()
+        solution = self._system.solve(-np.append(forces @ matrix, 0 * self.state.multipliers))
+        if solution is None:
+            return None
+        step = solution[: self.form.size]
+        slacks = (self.space.jacobian.outputs @ step)[self.form.coned]
+        return Direction(taken.unknowns + step, taken.slacks + slacks, taken.multipliers)
 
     def dual_step(self, direction: Direction) -> Array:
         return self.mu * self._inverse - self.state.duals - self.scaled(direction.slacks)
