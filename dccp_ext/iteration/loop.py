@@ -10,12 +10,13 @@ from dccp_ext.conic.data import Outcome
 from dccp_ext.iteration import repair
 from dccp_ext.iteration.policy import Policy
 from dccp_ext.iteration.run import Halt
+from dccp_ext.iteration.runaway import halt_if_boundless
 from dccp_ext.iteration.screening import Screen
 from dccp_ext.iteration.stepper import Stepper
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.request import ENFORCED, Request
 from dccp_ext.verdict.feasibility import is_feasible
-from dccp_ext.verdict.horizon import has_run_off, keeps_gaining
+from dccp_ext.verdict.horizon import has_run_off
 from dccp_ext.verdict.standings import Iterate
 
 MOST_RETRIES = 80
@@ -53,11 +54,7 @@ class Loop:
             previous, current = current, improved
             run.record(current, request.penalties, policy.name)
             if has_run_off(start.point, current.point) and not run.is_critical(current):
-                is_feasible_far = is_feasible(current.point, run.settings.feas_tol)
-                if is_feasible_far and keeps_gaining(start.point, current.point):
-                    raise Halt(
-                        "unbounded_inaccurate", "feasible points are running off to infinity"
-                    )
+                halt_if_boundless(run, start.point, current.point)
                 return run.standings.best or start
             if policy.update(previous, current, request) or run.is_critical(current):
                 return current

@@ -6,10 +6,11 @@ import numpy as np
 
 from dccp_ext.conic.cones import Cone
 from dccp_ext.iteration.run import Run
+from dccp_ext.iteration.runaway import halt_if_boundless
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.newton.bridge import Bridge
 from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import FEASIBLE, Interior
+from dccp_ext.newton.interior import BOUNDARY, FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
 from dccp_ext.newton.linear_part import linear_variables
 from dccp_ext.newton.patience import Patience
@@ -22,6 +23,7 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.request import ENFORCED
 from dccp_ext.verdict.criticality import gap_size
+from dccp_ext.verdict.horizon import has_run_off
 from dccp_ext.verdict.standings import Iterate
 
 COLD, WARM, FINE = 3e-2, 1e-4, 1e-9
@@ -43,8 +45,8 @@ ENLARGEMENTS = (1.0, 1e2)
 """Of the linear variables of a start outside a matrix inequality. Where they are large, the
 products outweigh the other terms, whose pull can hold the steps at an infeasible minimum."""
 MOST_RESTORATIONS = 3
-FAR_AWAY = 1e12
-"""In the first scales. The convex steps can tell whether such a run is unbounded."""
+SETTLING_STEPS = 10
+"""Onto the conditions, from a point that has run off."""
 DEEPEST = 60
 """Each level of nesting costs some Python calls at every step."""
 
@@ -95,6 +97,30 @@ class Newton:
             # Rounding has put a matrix on its cone's boundary, or the excesses have overflowed.
             pass
         return self._current
+
+    def nearest_feasible(self, point: Point) -> Point:
+        """By least-squares steps on the conditions alone; the point itself if those fail."""
+        run = self._run
+        if run.standings.is_feasible(point):
+            return point
+        if (interior := self._begin(Iterate(point), FINE)) is None:
+            return point
+        problem = interior.problem
+        problem.goal = Goal(0 * problem.goal.weights)
+        for _ in range(SETTLING_STEPS):
+            problem.fill(curvature=0.0)
+            if not problem.factor(1.0, FIRST_RELIEF, evenly=True):
+                break
+            if (step := problem.direction(problem.residuals)) is None:
+                break
+            share = problem.space.longest_share(problem.state.slacks, step.slacks, BOUNDARY)
+            if (state := problem.trial(step, share)) is None:
+                break
+            problem.move_to(replace(state, multipliers=0 * state.multipliers))
+            if run.standings.is_feasible(reached := self._bridge.point(state.unknowns)):
+                run.consider(Iterate(reached))
+                return reached
+        return point
 
     def is_definite(self, iterate: Iterate, margin: float) -> bool:
         """Whether the Hessian plus ``margin`` is definite along the active conditions."""
@@ -152,8 +178,7 @@ class Newton:
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        horizon = abs(problem.state.unknowns) + FAR_AWAY * problem.scales.unknowns
-        if self._ends_search(self._current.point):
+        if self._ends_search(first := self._current.point):
             return
         self._size, errors = gap_size(self._current.point), problem.errors()
         patience, critical_steps, aim = Patience(), 0, SHARP * tol / 2
@@ -180,8 +205,10 @@ class Newton:
                 return
             measures = residual, errors[1], problem.mu
             noise = (COARSE if self.has_projected else SHARP) * tol * self._size
-            is_far_away = (abs(problem.state.unknowns) > horizon).any()
-            if is_far_away or not patience.lasts(measures, point.objective, noise):
+            if has_run_off(first, point):
+                halt_if_boundless(run, first, self.nearest_feasible(point))
+                return
+            if not patience.lasts(measures, point.objective, noise):
                 return
             if count % RESCALING == 0 and not self.has_projected:
                 scales, self._size = self._bridge.scales(point), gap_size(point)

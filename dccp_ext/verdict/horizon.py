@@ -5,12 +5,13 @@ import numpy as np
 from dccp_ext.program.point import Point
 from dccp_ext.verdict.poles import UNDIMINISHED
 
-FAR_AWAY = 1e14
-"""In the scales of the start, whose digits are all lost at this distance."""
+FAR_AWAY = 1e20
+"""In the scales of the start. Solvers commonly take this for infinity."""
 OVERFLOWING = 1e150
 """The square of a larger value overflows."""
 LOWEST_OBJECTIVE = -1e100
 FRACTIONS = (1e-6, 1e-3, 1.0)
+"""Of the way out. Each thousandfold stretch gains a logarithm the same amount."""
 
 
 def has_run_off(start: Point, point: Point) -> bool:
