@@ -45,6 +45,7 @@ class Loop:
         """Iterate until the point is critical or the policy stops."""
         run, policy = self._run, self._policy
         previous = current = start
+        first = run.standings.start or start.point
         self._streak, self.has_ended = 0, True
         while True:
             run.check_limits()
@@ -53,8 +54,8 @@ class Loop:
             self._streak = self._streak + 1 if improved is trial else 0
             previous, current = current, improved
             run.record(current, request.penalties, policy.name)
-            if has_run_off(start.point, current.point) and not run.is_critical(current):
-                halt_if_boundless(run, start.point, current.point)
+            if has_run_off(first, current.point) and not run.is_critical(current):
+                halt_if_boundless(run, first, current.point)
                 return run.standings.best or start
             if policy.update(previous, current, request) or run.is_critical(current):
                 return current

@@ -1,9 +1,8 @@
 """The gradient of every term, in a pattern that is found once."""
 
 import math
-from typing import Any, NamedTuple
-
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp

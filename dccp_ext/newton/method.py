@@ -178,7 +178,8 @@ class Newton:
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        if self._ends_search(first := self._current.point):
+        first = run.standings.start or self._current.point
+        if self._ends_search(self._current.point):
             return
         self._size, errors = gap_size(self._current.point), problem.errors()
         patience, critical_steps, aim = Patience(), 0, SHARP * tol / 2

@@ -152,8 +152,8 @@ class BarrierProblem:
     ) -> Direction | None:
         """A step that gives the atoms' arguments the values that ``straight`` predicts for them.
 
-        It corrects ``taken``, which ``reached`` others, and so bends with a narrow valley (Transtrum
-        and Sethna, "Geodesic acceleration and the small-curvature approximation").
+        It corrects ``taken``, which ``reached`` others, and so bends with a narrow valley. Least
+        squares solvers know this as geodesic acceleration.
         """
         matrix, batches = self.space.jacobian.whole, self.form.batches
         errors = reached.terms - self.state.terms - matrix @ straight.unknowns

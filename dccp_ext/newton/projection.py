@@ -2,8 +2,7 @@
 
 Beside a curved matrix inequality the barrier has a narrow valley, along which plain Newton steps
 crawl. With the *outer* unknowns held, the problem is convex in the others, and solving it finds
-the valley's floor (Golub and Pereyra, "Separable nonlinear least squares: the variable projection
-method and its applications").
+the valley's floor.
 """
 
 from dataclasses import replace
