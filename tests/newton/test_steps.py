@@ -1,0 +1,62 @@
+"""Kinds of model on which Newton steps must get to the end by themselves."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import dccp_ext as dc
+from benchmarks.control_models import DESIGNS, random_plant
+
+
+def phases(result):
+    return [step.phase for step in result.history]
+
+
+def test_steps_follow_the_boundaries_of_balls():
+    matrix = np.random.default_rng(0).normal(size=(60, 60))
+    u, v = cp.Variable(60), cp.Variable(60)
+    balls = [cp.norm(u) <= 2, 3 * cp.norm(v) <= 1]
+    result = dc.solve(cp.Problem(cp.Maximize(u @ matrix @ v), balls))
+    best = np.linalg.norm(matrix, 2) * 2 / 3
+    assert (result.status, result.value) == ("optimal", pytest.approx(best))
+    assert [each.dual_value for each in balls] == pytest.approx([best / 2, best], rel=1e-5)
+    assert set(phases(result)) == {"newton"} and result.iterations < 100
+
+
+def test_a_ball_beside_a_norm_that_is_kept_from_zero():
+    x, y, target = cp.Variable(2), cp.Variable(2), np.array([0.3, 0.4])
+    cost = cp.sum_squares(x - target) + cp.sum_squares(y - 10 * target)
+    result = dc.solve(cp.Problem(cp.Minimize(cost), [cp.norm(x) >= 2, cp.norm(y) <= 1]))
+    assert (result.status, result.value) == ("optimal", pytest.approx(1.5**2 + 4**2))
+
+
+def test_a_kink_that_is_pressed_down_and_pushed_up():
+    """With an orthogonal design, SCAD's minimiser is Fan and Li's threshold rule."""
+    random, a = np.random.default_rng(0), 3.7
+    design, signal = np.linalg.qr(random.normal(size=(30, 30)))[0], random.normal(0, 2, 30)
+    x = cp.Variable(30)
+    cost = cp.sum_squares(design @ (x - signal)) / 2 + cp.sum(dc.scad(x, 1, a))
+    result = dc.solve(cp.Problem(cp.Minimize(cost)))
+    size = abs(signal)
+    shrunk = np.where(size <= 2, np.maximum(size - 1, 0), ((a - 1) * size - a) / (a - 2))
+    assert x.value == pytest.approx(np.sign(signal) * np.minimum(shrunk, size), abs=1e-5)
+    first_critical = next(step for step in result.history if step.stationarity <= 1e-5)
+    assert (result.status, first_critical.phase) == ("optimal", "newton")
+
+
+@pytest.mark.parametrize(("states", "seed"), [(3, 0), (3, 2)])
+def test_a_peak_gain_is_approached_even_where_no_finite_gain_attains_it(states, seed):
+    design, plant = DESIGNS["peak_gain"], random_plant(states, seed)
+    K = cp.Variable(plant.known_gain.shape)
+    result = dc.solve(design.model(plant, K))
+    assert result.status in ("optimal", "optimal_inaccurate")
+    assert design.true_cost(plant, K.value) <= result.value * (1 + 1e-6)
+    assert result.value <= design.reference(plant) * 1.002
+
+
+@pytest.mark.parametrize(("states", "seed"), [(3, 2), (2, 6)])
+def test_a_start_gets_inside_past_the_pull_of_a_penalty_on_the_gain(states, seed):
+    design, plant = DESIGNS["quadratic_cost"], random_plant(states, seed)
+    result = dc.solve(design.model(plant, cp.Variable(plant.known_gain.shape)))
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(design.reference(plant), rel=1e-3)
