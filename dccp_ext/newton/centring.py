@@ -1,6 +1,7 @@
 """Solves a barrier problem that is convex once some of its unknowns are held."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,12 @@ def hold(problem: BarrierProblem, is_held: Array) -> float | None:
 
 
 def centred(
-    outer: BarrierProblem, is_held: Array, start: State, mu: float, ceiling: float
+    outer: BarrierProblem,
+    is_held: Array,
+    start: State,
+    mu: float,
+    ceiling: float,
+    check_time: Callable[[], None],
 ) -> State | None:
     """The centre for the ``outer`` barrier weight, by primal-dual steps from the weight ``mu``.
 
@@ -43,6 +49,7 @@ def centred(
     try:
         problem.move_to(start)
         for _ in range(MOST_STEPS):
+            check_time()
             state = problem.state
             if hold(problem, is_held) is None:
                 return None

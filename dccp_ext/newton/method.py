@@ -1,27 +1,19 @@
 """The interior method, from one point to a critical one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dccp_ext.conic.cones import Cone
 from dccp_ext.iteration.run import Run
 from dccp_ext.iteration.runaway import halt_if_boundless
 from dccp_ext.kernels.implicit import Implicit
-from dccp_ext.newton.bridge import Bridge
 from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import BOUNDARY, FEASIBLE, Interior
+from dccp_ext.newton.interior import FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
-from dccp_ext.newton.linear_part import linear_variables
+from dccp_ext.newton.launch import Launch
 from dccp_ext.newton.patience import Patience
-from dccp_ext.newton.problem import BarrierProblem
-from dccp_ext.newton.projection import Projection, projected_if_crawling
-from dccp_ext.newton.restoration import Restoration
-from dccp_ext.newton.reuse import space_for
-from dccp_ext.newton.space import Goal, Space, State
+from dccp_ext.newton.projection import Projection, is_crawling
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.subproblem.request import ENFORCED
 from dccp_ext.verdict.criticality import gap_size
 from dccp_ext.verdict.horizon import has_run_off
 from dccp_ext.verdict.standings import Iterate
@@ -37,16 +29,13 @@ CONVERGED, DEEPER = 1e-12, 1e-2
 """If the last barrier problem is solved this well and the verdict still fails, the weight goes on
 falling: beside a pole, the barrier's push on a variable can outweigh the gap."""
 SHARPENING_STEPS = 3
+"""The most that follow a critical point."""
 NEAR = 1e-4
 """Below this scaled residual, it pays to ask for the verdict."""
 RESCALING, RESCALED = 10, 1e2
 """Every so many steps the scales are measured again, and taken if the objective's is so far off."""
-ENLARGEMENTS = (1.0, 1e2)
-"""Of the linear variables of a start outside a matrix inequality. Where they are large, the
-products outweigh the other terms, whose pull can hold the steps at an infeasible minimum."""
 MOST_RESTORATIONS = 3
-SETTLING_STEPS = 10
-"""Onto the conditions, from a point that has run off."""
+"""After these, convex steps are the better way to feasibility."""
 DEEPEST = 60
 """Each level of nesting costs some Python calls at every step."""
 
@@ -64,11 +53,7 @@ def has_newton_steps(program: Program) -> bool:
 class Newton:
     def __init__(self, run: Run) -> None:
         self._run, self.is_available = run, has_newton_steps(run.program)
-        self._space: Space | None = None
-        self._restoration: Restoration | None = None
-        self._penalties = np.full(run.program.conditions.count, ENFORCED)
-        self.shift = np.inf
-        """What the Hessian needed in the last step; none, at a minimum."""
+        self._launch = Launch(run)
         self.has_projected = False
         """Whether the last steps each solved a convex problem, so that convex steps add nothing."""
 
@@ -78,16 +63,19 @@ class Newton:
         """The last iterate, which is critical if all went well.
 
         1. Move the start inside its bounds, give each inequality and cone a slack in its
-           interior, and put each kink that is only pressed down above its epigraph. If a
+           interior, and put each kink that is pressed down above its epigraph. If a
            nonconvex matrix inequality fails, first find a point inside it.
         2. Set the barrier's weight: lower if its problem is solved, higher if steps are blocked.
-        3. Take a Newton step. If the line search accepts none, restore feasibility. If the steps
-           crawl inside a nonconvex matrix inequality, go on by variable projection.
+        3. Shift the Hessian until the system has the inertia of a minimum, and take the step that
+           a filter accepts. If it accepts none, restore feasibility.
         4. Near the end, ask for the verdict. Stop at a critical point or when nothing improves.
         """
-        self._current, self.shift, self.has_projected = start, np.inf, False
+        self._current, self.has_projected = start, False
+        if not self.is_available:
+            return start
         try:
-            if self.is_available and (interior := self._enter(start, barrier)) is not None:
+            self._current, interior = self._launch.enter(start, barrier)
+            if interior is not None:
                 if start.multipliers is None:
                     interior.estimate_multipliers()
                 self._iterate(interior, most_steps, MOST_RESTORATIONS * restores)
@@ -98,106 +86,41 @@ class Newton:
             pass
         return self._current
 
-    def nearest_feasible(self, point: Point) -> Point:
-        """By least-squares steps on the conditions alone; the point itself if those fail."""
-        run = self._run
-        if run.standings.is_feasible(point):
-            return point
-        if (interior := self._begin(Iterate(point), FINE)) is None:
-            return point
-        problem = interior.problem
-        problem.goal = Goal(0 * problem.goal.weights)
-        for _ in range(SETTLING_STEPS):
-            problem.fill(curvature=0.0)
-            if not problem.factor(1.0, FIRST_RELIEF, evenly=True):
-                break
-            if (step := problem.direction(problem.residuals)) is None:
-                break
-            share = problem.space.longest_share(problem.state.slacks, step.slacks, BOUNDARY)
-            if (state := problem.trial(step, share)) is None:
-                break
-            problem.move_to(replace(state, multipliers=0 * state.multipliers))
-            if run.standings.is_feasible(reached := self._bridge.point(state.unknowns)):
-                run.consider(Iterate(reached))
-                return reached
-        return point
-
     def is_definite(self, iterate: Iterate, margin: float) -> bool:
         """Whether the Hessian plus ``margin`` is definite along the active conditions."""
         try:
-            if not self.is_available or (interior := self._begin(iterate, FINE**1.5)) is None:
+            if (
+                not self.is_available
+                or (interior := self._launch.begin(iterate, FINE**1.5)) is None
+            ):
                 return False
             interior.problem.fill()
             return interior.problem.factor(margin, FIRST_RELIEF, evenly=True)
         except (TooLarge, np.linalg.LinAlgError):
             return False
 
-    def _enter(self, start: Iterate, barrier: float) -> Interior | None:
-        """A cold start first gets inside its matrix inequalities, with no regard to the cost."""
-        interior = self._begin(start, barrier)
-        if (
-            interior is None
-            or start.multipliers is not None
-            or not self._run.program.has_matrix_products
-        ):
-            return interior
-        if interior.problem.space.is_inside(interior.problem.state.terms):
-            return interior
-        program = self._run.program
-        for factor in ENLARGEMENTS:
-            x = np.where(linear_variables(program), factor, 1) * (start.point.x - program.origins)
-            point = Point(program, program.clipped(program.origins + x))
-            if (interior := self._begin(Iterate(point), barrier)) is None:
-                continue
-            state = self._restorer().enter(interior.problem, self._record_restoration)
-            if state is not None:
-                self._current = Iterate(self._bridge.point(state.unknowns))
-                return self._begin(self._current, barrier)
-        return None
-
-    def _begin(self, start: Iterate, barrier: float) -> Interior | None:
-        program = self._run.program
-        self._space = space = self._space or space_for(program)
-        self._bridge = bridge = Bridge(program, space)
-        scales = bridge.scales(start.point)
-        mu = barrier * scales.objective
-        if (state := bridge.state(start.point, start.multipliers, scales, mu)) is None:
-            return None
-        if (
-            program.has_matrix_products
-            and start.multipliers is None
-            and space.is_inside(state.terms)
-        ):
-            outputs = state.terms[space.form.outputs][space.form.coned]
-            state = replace(state, slacks=outputs, duals=mu * space.inverse(outputs))
-        goal = Goal(np.eye(1, scales.outputs.size)[0])
-        return Interior(
-            BarrierProblem(space, goal, scales, mu, bridge.box, state), program.has_matrix_products
-        )
-
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        first = run.standings.start or self._current.point
+        first, is_outer = run.standings.start or self._current.point, self._launch.bridge.is_outer
         if self._ends_search(self._current.point):
             return
         self._size, errors = gap_size(self._current.point), problem.errors()
         patience, critical_steps, aim = Patience(), 0, SHARP * tol / 2
         for count in range(1, most_steps + 1):
             run.check_limits()
-            interior = projected_if_crawling(interior, self._bridge.is_outer)
+            if is_crawling(interior, is_outer):
+                interior = Projection(problem, is_outer, run.check_time)
             if interior.steps_at_weight > 1 and max(errors) < CONVERGED and not critical_steps:
                 aim *= DEEPER
             interior.set_barrier(errors, aim * self._size / problem.space.degree)
             if not interior.step():
-                if projected_if_crawling(interior, self._bridge.is_outer) is not interior:
+                if is_crawling(interior, is_outer):
                     continue
                 restorations -= 1
-                if restorations < 0 or errors[1] < FEASIBLE:
+                if restorations < 0 or errors[1] < FEASIBLE or not self._launch.restore(interior):
                     return
-                if not self._restorer().reduce(interior, self._record_restoration):
-                    return
-            errors, point = problem.errors(), self._bridge.point(problem.state.unknowns)
+            errors, point = problem.errors(), self._launch.bridge.point(problem.state.unknowns)
             if self._ends_search(point):
                 return
             residual = self._record(interior, point, errors)
@@ -207,12 +130,12 @@ class Newton:
             measures = residual, errors[1], problem.mu
             noise = (COARSE if self.has_projected else SHARP) * tol * self._size
             if has_run_off(first, point):
-                halt_if_boundless(run, first, self.nearest_feasible(point))
+                halt_if_boundless(run, first, self._launch.settled(point, FINE))
                 return
             if not patience.lasts(measures, point.objective, noise):
                 return
             if count % RESCALING == 0 and not self.has_projected:
-                scales, self._size = self._bridge.scales(point), gap_size(point)
+                scales, self._size = self._launch.bridge.scales(point), gap_size(point)
                 if not 1 / RESCALED < scales.objective / problem.scales.objective < RESCALED:
                     problem.rescale(scales)
                     interior.filter.clear()
@@ -225,13 +148,15 @@ class Newton:
         residual = max(errors[0], gap / max(problem.scales.objective, self._size))
         is_under_way = gap > tol * self._size and interior.steps_at_weight <= SHARPENING_STEPS
         if self.has_projected or (max(residual, errors[1]) < max(NEAR, tol) and not is_under_way):
-            certificate = self._bridge.certificate(point, state, problem.scales)
+            certificate = self._launch.bridge.certificate(point, state, problem.scales)
             self._current = Iterate(point, certificate.multipliers, certificate.stationarity)
             residual, self._size = certificate.stationarity, gap_size(point)
         else:
-            self._current = Iterate(point, self._bridge.multipliers(state)[: point.terms.size])
-        self.shift, run.work, problem.work = interior.regulariser.shift, run.work + problem.work, 0
-        run.record(self._current, self._penalties, "newton", residual)
+            self._current = Iterate(
+                point, self._launch.bridge.multipliers(state)[: point.terms.size]
+            )
+        run.work, problem.work = run.work + problem.work, 0.0
+        run.record(self._current, self._launch.no_penalties, "newton", residual)
         return residual
 
     def _ends_search(self, point: Point) -> bool:
@@ -240,22 +165,5 @@ class Newton:
         if has_objective or point.violation > SHARP * self._run.settings.feas_tol:
             return False
         self._current = Iterate(point, np.zeros(point.terms.size), 0.0)
-        self._run.record(self._current, self._penalties, "newton")
+        self._run.record(self._current, self._launch.no_penalties, "newton")
         return self._run.is_critical(self._current)
-
-    def _restorer(self) -> Restoration:
-        """Bounds, domains and convex cones stay hard."""
-        if self._restoration is None:
-            assert self._space is not None
-            program, form = self._run.program, self._space.form
-            is_soft = np.append(~program.conditions.is_domain, False)
-            is_soft[program.row_count : -1] &= ~program.conditions.is_convex[program.row_count :]
-            is_soft[program.box.lower_row] = is_soft[program.box.upper_row] = False
-            self._restoration = Restoration(form, is_soft[form.conditions])
-        return self._restoration
-
-    def _record_restoration(self, state: State, work: float) -> None:
-        run = self._run
-        run.work += work
-        run.record(Iterate(self._bridge.point(state.unknowns)), self._penalties, "restoration")
-        run.check_limits()

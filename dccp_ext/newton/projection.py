@@ -5,6 +5,7 @@ crawl. With the *outer* unknowns held, the problem is convex in the others, and 
 the valley's floor.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,19 +36,20 @@ CRAWLING = 12
 """So many plain steps at one barrier weight cost more than these would."""
 
 
-def projected_if_crawling(interior: Interior, is_outer: Array) -> Interior:
-    """Plain steps give way once they fail or crawl at a feasible point."""
+def is_crawling(interior: Interior, is_outer: Array) -> bool:
+    """Whether plain steps have failed or crawl at a feasible point, where these could go on."""
     if isinstance(interior, Projection) or not is_outer.any():
-        return interior
+        return False
     is_stuck = interior.has_failed or interior.steps_at_weight >= CRAWLING
-    if is_stuck and interior.standing(interior.problem.state)[0] < FEASIBLE:
-        return Projection(interior.problem, is_outer)
-    return interior
+    return is_stuck and interior.standing(interior.problem.state)[0] < FEASIBLE
 
 
 class Projection(Interior):
-    def __init__(self, problem: BarrierProblem, is_outer: Array) -> None:
+    def __init__(
+        self, problem: BarrierProblem, is_outer: Array, check_time: Callable[[], None]
+    ) -> None:
         super().__init__(problem)
+        self._check_time = check_time
         self._is_outer, self._radius, self._shift = is_outer, FIRST_RADIUS, 1e-3
         self._idle = 0
         self._has_begun = self._is_settled = False
@@ -131,4 +133,4 @@ class Projection(Interior):
             own += lack[:, None] * each.identity
             mu = max(mu, (lack * (each.of(before.duals) @ each.identity)).max())
         start = replace(trial, slacks=slacks, duals=mu * problem.space.inverse(slacks))
-        return centred(problem, self._is_outer, start, mu, ceiling)
+        return centred(problem, self._is_outer, start, mu, ceiling, self._check_time)
