@@ -11,9 +11,10 @@ from scipy.sparse.linalg import lsqr
 from dccp_ext.arrays import Array, Sparse, entry_rows
 from dccp_ext.program.program import Box
 
-FAR = 100.0
-"""An origin counts if it explains all but one part in this many of the constants beside it."""
+FAR, NEAR = 100.0, 10.0
+"""Origins count if one is this many times what it leaves of a constant, and each that many."""
 ROUNDS = 30
+"""Of LSQR. A shift that is common to a network's variables takes about its diameter."""
 
 
 def infer_origins(matrix: Sparse, objective: int, box: Box, is_bound: Array) -> Array:
@@ -54,10 +55,10 @@ def _fitted(
     moved = np.where(is_free, np.clip(moved, box.lower, box.upper), origins)
     variables = np.flatnonzero(is_free)[own.indices]
     while must_explain:
-        parts = abs(own.data * moved[variables])
-        is_unexplained = (parts > 0) & (FAR * abs(linear @ moved + constants)[rows] > parts)
+        parts, left = abs(own.data * moved[variables]), abs(linear @ moved + constants)[rows]
+        is_unexplained = (parts > 0) & (NEAR * left > parts)
         if not is_unexplained.any():
-            break
+            return moved if (parts > FAR * left).any() else origins
         moved[variables[is_unexplained]] = 0
     return moved
 
