@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dccp_ext.newton.filter import Filter
-from dccp_ext.newton.inertia import FIRST_RELIEF, Regulariser
+from dccp_ext.newton.inertia import FIRST_RELIEF, FIRST_SHIFT, Regulariser
 from dccp_ext.newton.problem import BarrierProblem, Direction
 from dccp_ext.newton.space import State
 
@@ -32,8 +32,12 @@ FUNNEL, FUNNEL_GROWTH = 0.1, 1.5
 """In spreads: no step takes the worst violation above this, or far above what it was."""
 MOST_CORRECTIONS, MOST_BENDS = 3, 5
 """Of a refused step: for the curvature of the conditions, and for that of nested atoms."""
+POOR_SOLVE = 1e-4
+"""A relative residual. Without pivoting, it shows tiny pivots, which a shift cures."""
 SHORTEST, NEGLIGIBLE = 1e-12, 1e-14
+"""The least share of a step that is tried, and a relative change that rounding could explain."""
 FEASIBLE = 1e-9
+"""In spreads: a violation that restoration could not improve on."""
 DUAL_RANGE = 1e10
 """How far a dual may stray from its value on the central path."""
 LARGEST_ESTIMATE = 1e3
@@ -136,7 +140,7 @@ class Interior:
             direction = problem.direction(problem.residuals)
             if direction is None and regulariser.relieve() and problem.factor(shift, FIRST_RELIEF):
                 direction = problem.direction(problem.residuals)
-            if direction is None:
+            if direction is None or (system.error > POOR_SOLVE and shift < FIRST_SHIFT):
                 continue
             if count := direction.multipliers.size:
                 forces = abs(direction.multipliers) * scales.outputs[problem.form.equalities]
