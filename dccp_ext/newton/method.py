@@ -54,6 +54,8 @@ class Newton:
     def __init__(self, run: Run) -> None:
         self._run, self.is_available = run, has_newton_steps(run.program)
         self._launch = Launch(run)
+        self._unshifted: Iterate | None = None
+        """The last iterate, if the step to it from another one needed no shift."""
         self.has_projected = False
         """Whether the last steps each solved a convex problem, so that convex steps add nothing."""
 
@@ -88,6 +90,8 @@ class Newton:
 
     def is_definite(self, iterate: Iterate, margin: float) -> bool:
         """Whether the Hessian plus ``margin`` is definite along the active conditions."""
+        if margin > 0 and iterate is self._unshifted:
+            return True
         try:
             if (
                 not self.is_available
@@ -124,6 +128,8 @@ class Newton:
             if self._ends_search(point):
                 return
             residual = self._record(interior, point, errors)
+            is_plain = count > 1 and not (interior.regulariser.shift or self.has_projected)
+            self._unshifted = self._current if is_plain else None
             critical_steps += run.is_critical(self._current)
             if critical_steps and (residual <= ENOUGH * tol or critical_steps > SHARPENING_STEPS):
                 return

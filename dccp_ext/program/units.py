@@ -7,17 +7,17 @@ automatic scaling of matrices for Gaussian elimination"), carried through the ke
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined
 from dccp_ext.program.program import Batch, Box
 
-NODE_WEIGHT = 2.0
-TWO_SIDED_WEIGHT = 0.5
-ONE_SIDED_WEIGHT = 0.05
-PRIOR_WEIGHT = 0.005
+NODE_WEIGHT, TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT, PRIOR_WEIGHT = 2.0, 0.5, 0.05, 0.005
+"""Beside a coefficient's one: the trust in a kernel's degree, a box, a bound, and a unit of one."""
 WEAK_COUPLING = 0.03
+"""A coefficient below this share of its row's and its column's largest is trusted less."""
 SAME_SIZE = 3.0
+"""A re-solve keeps its units unless some column changes by this factor."""
 HUGE_BOUND, IDLE_BOUND = 1e5, 1e4
 """A bound this large is a formality if it exceeds so many of the units that the rest suggests."""
 FEWEST_ROUNDS, MOST_ROUNDS, ENTRY_ROUNDS = 12, 100, 600_000
@@ -127,4 +127,6 @@ class _System:
         starts = np.append(0, np.cumsum(lengths))
         matrix = sp.csr_array((weights / norms[unknowns], unknowns, starts), (targets.size, count))
         limit = min(max(ENTRY_ROUNDS // matrix.nnz, FEWEST_ROUNDS), MOST_ROUNDS)
-        return np.asarray(lsqr(matrix, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
+        # SciPy's own wrapper of a sparse matrix takes longer than the products do.
+        operator = LinearOperator(matrix.shape, matrix.dot, matrix.T.dot, dtype=float)
+        return np.asarray(lsqr(operator, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
