@@ -7,7 +7,9 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch
 
 GROWTH = 2.0
+"""Of a constant that a step has shown to be too small."""
 ROUNDING = 1e-12
+"""Relative to the values. A bound that fails by less still holds."""
 
 
 def _step(batch: Batch, before: Point, after: Point) -> Array:

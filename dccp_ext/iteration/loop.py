@@ -20,9 +20,11 @@ from dccp_ext.verdict.horizon import has_run_off
 from dccp_ext.verdict.standings import Iterate
 
 MOST_RETRIES = 80
+"""Of one step: enough for every remedy, and for a policy to halve it many times."""
 LONG_STEP = 1e2
 """In the variables' scales. A step this long may be on its way to infinity."""
 SAFE_RADIUS = 10.0
+"""In scales: the first trust region, once a subproblem is unbounded or has failed."""
 
 
 class SubproblemFailure(cp.SolverError):

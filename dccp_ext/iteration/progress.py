@@ -10,9 +10,11 @@ PATIENCE = 4
 STANDSTILL = 1e-10
 """A gain, in the objective's size."""
 LEAST_REDUCTION = 0.02
+"""The share of the violation that a step must remove to count as progress."""
 STAGNATION = 30
 """Steps that bring no news: no new trade of objective for violation, and no halved residual."""
 NEW_OBJECTIVE, NEW_VIOLATION = 1e-5, 1.1
+"""What makes a trade new: a gain in the objective's size, or a factor in the violation."""
 
 
 class Progress:

@@ -12,9 +12,13 @@ from dccp_ext.verdict.feasibility import tolerances
 from dccp_ext.verdict.standings import Iterate
 
 MARGIN = 0.05
+"""In spreads: how far inside its domain a start is put, to keep it off infinite slopes."""
 MARGIN_PRICE = 1e3
+"""For each spread. High enough to be met where it can be, but a margin may not fit."""
 MOST_REPAIRS = 12
+"""Each gets past one more level of nested domains, or tries a narrower margin."""
 WEAK_PULL = 0.2
+"""Towards the draw, so that an extreme point exists where the constraints are unbounded."""
 DEPTH, SHRINK = 0.3, 0.1
 """How many spreads inside the cones a deep point lies, and how much of a draw it keeps."""
 

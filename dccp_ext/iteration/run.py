@@ -12,6 +12,7 @@ from dccp_ext.program.program import Program
 from dccp_ext.verdict.standings import Iterate, Standings
 
 MOST_RECORDED_PENALTIES = 10_000
+"""For each iteration. More would make the history outgrow the model."""
 STOPPED_BY_CALLBACK = "the callback asked to stop"
 INTERRUPTED = "interrupted by Ctrl-C"
 

@@ -10,8 +10,11 @@ from dccp_ext.subproblem.request import ENFORCED, LEFT_OUT
 # At a regular solution no more rows are active than there are variables.
 ROWS_PER_VARIABLE = 2.0
 FEWEST_ROWS = 100
+"""So few cost a solver less than a second solve would."""
 SUFFICIENT_DECREASE = 0.3
+"""The share of its gain that a step must keep once the rows left out are counted."""
 CROWD = 50
+"""Variables, and rows for each, from which the rows jam before the point is in order."""
 
 
 def optional_rows(program: Program) -> Array:

@@ -24,15 +24,19 @@ from dccp_ext.verdict.feasibility import tolerances
 from dccp_ext.verdict.standings import Iterate
 
 MOST_ATTEMPTS = 60
+"""At one step: each doubles a Lipschitz constant, or brings in more rows."""
 SOLVE_WORK, ENTRY_WORK = 2e6, 2e3
 """Roughly what a convex step costs, and what each entry of its subproblem adds."""
 SNAP = 1e-9
+"""In scales: a solver's error, within which a variable is taken to be on an edge."""
 UPHILL = 1e-4
+"""In the objective's spread: a larger loss is more than a solver's inaccuracy."""
 # An interior-point solution is only as accurate as the square root of its gap, so within this
 # factor of the tolerance the solver is asked for more digits.
 NEARLY_DONE = 30.0
 OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
 OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
+"""Shares of a step to try, if rounding put it just outside a domain or it overflowed."""
 
 
 class Stepper:

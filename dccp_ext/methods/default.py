@@ -9,6 +9,7 @@ from dccp_ext.newton.method import COLD, FINE, SHARP, WARM, Newton
 from dccp_ext.verdict.standings import Iterate
 
 FINISHING_STEPS, SHARPENING_STEPS = 60, 8
+"""Newton steps from a settled point, and from a critical one. More seldom get there."""
 LEADING_SHARE = 0.6
 """Of ``max_iter``: what Newton steps may use before the convex ones get their turn."""
 

@@ -15,18 +15,25 @@ from dccp_ext.verdict.feasibility import tolerances
 from dccp_ext.verdict.standings import Iterate
 
 GROWTH, STALLED_GROWTH = 2.0, 10.0
+"""Of a penalty that is too low: slowly as a rule, so that the point has time to find its way."""
 STALL = 1e-3
+"""A gain below this share of the penalties being paid has stalled."""
 WANDERING = 1e-7
+"""In the objective's spread: a step that gains less only drifts."""
 FUNNEL = 10.0
 """In the conditions' spreads at the start: violations beyond this may not double in a step."""
 REACH = 30.0
 """In spreads. A tangent says little of a larger violation, which would also swamp its row."""
 MOST_RAISES = 7
+"""Within one step. If these do not hold it, the penalties are not the cause."""
 PROXIMAL = 1e-6
+"""In natural units. It keeps a subproblem bounded, and is too weak to shorten a step."""
 FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 """An infinite slope is blunted at first, or whatever touched zero would stay there."""
 LEAST_MOVE = 0.01
+"""Of the largest move. It keeps a product's split from freezing a factor for good."""
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
+"""The active conditions have settled once so few of them, or this share, change."""
 ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
 """A subproblem is solved to this share of the last gain, and of one variable's part in it all."""
 

@@ -14,10 +14,15 @@ from dccp_ext.verdict.standings import Iterate
 FIRST = 0.02
 """Low, so that the first steps solve something like a relaxation."""
 LEAST, HIGH, GREATEST = 1e-4, 1e2, 1e7
+"""In natural units. A violation that survives a high penalty is likely to stay."""
 SHARE_OF_FIRST_MULTIPLIERS = 0.03
+"""Penalties that the first step found ample fall to this share of what it needed."""
 AT_CAP = 0.95
+"""A multiplier this near its penalty is at it, but for the inaccuracy of a solver."""
 HEADROOM = 2.0
+"""A penalty is exact only above its multiplier, which is itself still changing."""
 FALL = 4.0
+"""Of an equality's penalty, in a step in which none is too low."""
 
 
 def _natural(point: Point) -> Array:

@@ -13,14 +13,17 @@ from dccp_ext.newton.problem import BarrierProblem
 from dccp_ext.newton.space import State
 
 MOST_STEPS = 30
+"""About those of a solve from a cold start."""
 BOUNDARY, OPEN = 0.9, 0.7
 """A step goes this share of the way to a boundary. If this much of it fits, the barrier falls."""
 CENTRED = 1e-3
 """The squared Newton decrement at which the steps end."""
 HOLDING = 1e30
+"""A shift that leaves an unknown no step, and the pattern as it is."""
 ROUNDINGS = (0.0, *10.0 ** np.arange(-12, 1))
 """Shifts to try. The Hessian is definite but for rounding."""
 MARGIN = 4.0
+"""Over the least such shift, at which the factors are still all rounding."""
 
 
 def hold(problem: BarrierProblem, is_held: Array) -> float | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 LEAST_SHIFT, FIRST_SHIFT, GREATEST_SHIFT = 1e-10, 1e-4, 1e20
+"""In natural units. The least is always there, as a zero pivot would end the factorisation."""
 FIRST_GROWTH, GROWTH, DECAY = 10.0, 8.0, 3.0
 """As Wachter and Biegler change the shift, but for a first growth that overshoots less."""
 RETRY_UNSHIFTED = 3
@@ -10,6 +11,7 @@ RETRY_UNSHIFTED = 3
 SHORT_STEP = 0.03
 """In scales. A whole step that is shorter was damped too much, so the shift falls faster."""
 LEAST_RELIEF, FIRST_RELIEF, GREATEST_RELIEF = 1e-15, 1e-9, 1e-8
+"""The equalities' diagonal, which keeps the system regular whatever their rank."""
 ACCURATE, INACCURATE = 1e-8, 1e-6
 """Relative residuals of a solve, at which the relief may fall and must rise."""
 TOLERATED = 1e-2

@@ -23,6 +23,7 @@ LARGE_MULTIPLIERS = 10.0
 CLOSE_TO_SLACK = 0.5
 """A cone whose outputs exceed this share of its slack takes them as its slack."""
 STEP_CALLS, TRIAL_CALLS = 150, 20
+"""Roughly the Python calls in a step and in a trial point, for the count of work."""
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,11 @@ from dccp_ext.program.program import Batch, Level
 FIRST_BARRIER = 1e-2
 """Times the worst violation."""
 LEAST_BARRIER, CONVERGED = 1e-11, 1e-8
+"""At these, the violation is at a local minimum."""
 ENOUGH = 0.5
 """The share of the violation at which the objective takes over again."""
 MOST_STEPS = 40
+"""A restoration that takes longer is better left to convex steps."""
 HIGH_BARRIER, WEAK_PULL, MOST_ENTERING_STEPS = 20.0, 1e-3, 150
 """For `Restoration.enter`; the first is a duality gap, in spreads."""
 

@@ -18,11 +18,13 @@ from dccp_ext.newton.jacobian import Jacobian, TooLarge
 from dccp_ext.newton.plan import CALL, DENSE_SPEED, ENTRY, plan_for
 
 MOST_REFINEMENTS = 4
+"""Factors that need more are too poor to be worth them."""
 ACCURATE, USABLE = 1e-9, 1e-2
 """Residuals of a solve, relative to its right side."""
 TYPICAL_PRODUCTS = 100
 """Conjugate gradients are chosen if a factorisation costs more than this many of their steps."""
 MOST_PRODUCTS = 500
+"""An unfinished solve is still a direction of descent."""
 FORCING = 1e-2
 """The reduction of the residual at which conjugate gradients stop."""
 MOST_WORK = 2e10

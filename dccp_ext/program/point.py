@@ -18,6 +18,7 @@ TILT = 1e-8
 TIE = 1e-6
 """Arguments of a maximum this close, relative to their spread, count as tied."""
 POLE_REACH = 3.0
+"""A scale is at most this many times the distance to a pole."""
 SMALLEST_SCALE = 0.3
 """In units: a variable near zero is still expected to move by this much."""
 

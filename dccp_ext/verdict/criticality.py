@@ -15,6 +15,7 @@ from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.point import Point
 
 AT_BOUND = 1e-8
+"""In scales: a solver's error, within which a bound counts as active."""
 CURVATURE_SHARE = 1e-2
 """Where the objective's slope vanishes, this share of its spread stands in for it."""
 NEAR_ZERO = 1e-3

@@ -10,6 +10,7 @@ FAR_AWAY = 1e20
 OVERFLOWING = 1e150
 """The square of a larger value overflows."""
 LOWEST_OBJECTIVE = -1e100
+"""Far beyond any real model, and still far from overflow."""
 FRACTIONS = (1e-6, 1e-3, 1.0)
 """Of the way out. Each thousandfold stretch gains a logarithm the same amount."""
 

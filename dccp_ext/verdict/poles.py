@@ -5,9 +5,11 @@ import numpy as np
 from dccp_ext.program.point import Point
 
 FRACTIONS = (1e-6, 1e-9, 1e-12)
+"""Of the way back from the pole."""
 # Each thousandfold approach gains a logarithm the same amount, and a root ever less.
 UNDIMINISHED = 0.98
 ROUNDING = 1e-6
+"""A smaller share of the whole gain may be rounding."""
 
 
 def falls_into_pole(start: Point, end: Point) -> bool:

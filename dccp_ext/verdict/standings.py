@@ -11,6 +11,7 @@ from dccp_ext.verdict.feasibility import is_feasible, is_nearly_feasible
 from dccp_ext.verdict.poles import falls_into_pole
 
 NEARLY_CRITICAL = 1e-2
+"""The stationarity that ``optimal_inaccurate`` promises."""
 CLEAR_GAIN = 1e-3
 """At a degenerate constraint, a violation within tolerance can buy its square root in objective."""
 PRICE_MARGIN = 2.0

@@ -12,8 +12,10 @@ from dccp_ext.verdict.standings import Iterate
 CLOSE = 1e-4
 """A violation this small beside its constraint's size is only the curvature of the last step."""
 CREEPING_ITERATIONS = 20
+"""So many such steps in a row are creeping along the constraints."""
 MOTIONLESS = 1e-6
 MOTIONLESS_ITERATIONS = 100
+"""So many steps that move this little are only waiting for penalties to grow."""
 MOST_WORK = 3e9
 """Some ten seconds of subproblems."""
 

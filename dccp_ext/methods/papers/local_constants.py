@@ -8,7 +8,9 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
 LEAST, GREATEST = 1e-8, 1e8
+"""Limits on a local constant, which keep the subproblem within what solvers can take."""
 GROWTH = 2.0
+"""Of a constant whose step was refused."""
 
 
 class LocalConstants:

@@ -15,7 +15,9 @@ from dccp_ext.verdict.feasibility import is_feasible, tolerances
 from dccp_ext.verdict.standings import Iterate
 
 RUNAWAY_GROWTH = 10.0
+"""Of the penalty, when a subproblem is unbounded for want of a higher one."""
 LONGEST_SEARCH = 60
+"""Trials in one line search, by which the step has changed by more than rounding can show."""
 SETTLED = 0.1
 """Times ``tol``: a smaller change in the penalised objective counts as none."""
 ROUNDING = 1e-3
