@@ -86,10 +86,10 @@ class Standings:
         rival = self._nearly_critical
         if is_nearly_feasible(point, self._feas_tol) and (
             rival is None
-            or is_clearly_better(point, rival.point)
+            or is_clearly_better(point, rival.point, rival.multipliers)
             or (
                 iterate.stationarity < rival.stationarity
-                and not is_clearly_better(rival.point, point)
+                and not is_clearly_better(rival.point, point, iterate.multipliers)
             )
         ):
             self._nearly_critical = iterate
