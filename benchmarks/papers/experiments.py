@@ -97,7 +97,7 @@ def many_circles(full: bool) -> Iterator[Figure]:
     yield Figure("iterations", _steps(results), "125 (86 to 160)" if full else NOT_IN_PAPER)
     if full:
         yield Figure("starts within 3% of 86.28%", _share(coverages >= 0.97 * 86.28), "84.2%")
-    listed = ", ".join(f"{each:.2f}%" for each in _pack_by_default(count, starts))
+    listed = ", ".join(f"{each:.2f}%" for each in _pack_by_default(count, min(starts, 3)))
     yield Figure("dc: coverages", listed, "at best 85.79% from 450" if full else NOT_IN_PAPER)
 
 

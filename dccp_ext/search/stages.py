@@ -20,8 +20,10 @@ from dccp_ext.verdict.standings import Iterate
 MOST_NUDGES = MOST_RESUMPTIONS = 3
 AT_HAND = 1e-3
 """In scales: the distance from a user's start to the answer that it was meant to be."""
-SHAKES, SHAKE = (0.25, 1.0, 0.25), 0.03
-"""The first penalties after each shake, and its size in scales."""
+SHAKE, SHAKE_PENALTY = 0.03, 0.25
+"""Its size in scales, and the factor on the first penalties after it."""
+NEARLY_FEASIBLE, NEARLY_AS_GOOD = 0.03, 0.1
+"""In spreads: a user's start this good is worth a descent that stays near it."""
 
 
 def stays(attempt: Attempt) -> bool:
@@ -58,8 +60,11 @@ def second_descent(attempt: Attempt) -> None:
         return
     if (answer := attempt.run.standings.answer()) and _is_at_hand(answer.point, point):
         return
-    if attempt.start.is_chosen and (point.residuals <= SHAKE * point.condition_spreads).all():
-        if point.objective < _record(attempt.run) + 3 * SHAKE * point.objective_spread:
+    if (
+        attempt.start.is_chosen
+        and (point.residuals <= NEARLY_FEASIBLE * point.condition_spreads).all()
+    ):
+        if point.objective < _record(attempt.run) + NEARLY_AS_GOOD * point.objective_spread:
             method.by_newton(attempt.origin, WARM)
     elif is_small(point.program):
         method.by_newton(attempt.origin, COLD)
@@ -74,15 +79,13 @@ def shake(attempt: Attempt) -> None:
     """Very many rows jam before the point is in order.
 
     1. Move the best point a little at random.
-    2. Descend from there under low penalties. Do both three times.
+    2. Descend from there under low penalties.
     """
-    run = attempt.run
-    if attempt.start.multipliers is None and is_crowded(run.program):
-        for first_penalty in SHAKES:
-            if (critical := run.standings.critical) is not None:
-                beside = saddles.nudged(critical.point, run.random, SHAKE)
-                if beside.is_inside:
-                    attempt.method.by_convex_steps(Iterate(beside), first_penalty)
+    run, critical = attempt.run, attempt.run.standings.critical
+    if critical is not None and attempt.start.multipliers is None and is_crowded(run.program):
+        beside = saddles.nudged(critical.point, run.random, SHAKE)
+        if beside.is_inside:
+            attempt.method.by_convex_steps(Iterate(beside), SHAKE_PENALTY)
 
 
 def leave_saddles(attempt: Attempt) -> None:
