@@ -46,14 +46,14 @@ def _value(result: dc.Result, otherwise: float = np.nan) -> float:
 
 
 def qcqp(full: bool) -> Iterator[Figure]:
-    """scp: Algorithm 1 (slacks=False) and Algorithm 2 (slacks=True, tau=0.1, mu=1)."""
+    """scp: Algorithm 1 (slacks=False) and Algorithm 2 (slacks=True, tau=100, mu=1)."""
     table = [(10, 5, 64, 3), (30, 10, 63, 3), (50, 10, 72, 4), (100, 20, 72, 3)]
     if full:
         table += [(200, 30, 68, 4), (300, 30, 96, 4), (400, 40, 77, 4), (500, 50, 100, 4)]
     for size, rows, *published in table:
         first, second = (
             as_published(models.random_qcqp(size, rows, seed=0), "scp", **options)
-            for options in ({"slacks": False}, {"slacks": True, "tau": 0.1, "mu": 1})
+            for options in ({"slacks": False}, {"slacks": True, "tau": 100, "mu": 1})
         )
         results = first, second, by_default(models.random_qcqp(size, rows, seed=0))
         yield Figure(
