@@ -192,7 +192,7 @@ def compressed_modes(full: bool) -> Iterator[Figure]:
                     tol=1e-2,
                     max_iter=100,
                 )
-                for seed in range(2 if full else 1)
+                for seed in range((2 if n_min else 10) if full else 1)
             ]
             best = min(_value(result, np.inf) for result in results)
             yield Figure(
