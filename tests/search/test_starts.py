@@ -25,7 +25,7 @@ def outcomes(result):
 
 @pytest.fixture(scope="module")
 def serial():
-    return dc.solve(circles(11), best_of=7, seed=3)
+    return dc.solve(circles(13), best_of=7, seed=3)
 
 
 def test_the_best_start_wins(serial):
@@ -35,14 +35,14 @@ def test_the_best_start_wins(serial):
 
 
 def test_the_seed_decides_the_answer(serial):
-    assert outcomes(dc.solve(circles(11), best_of=7, seed=3)) == outcomes(serial)
-    assert outcomes(dc.solve(circles(11), best_of=7, seed=4)) != outcomes(serial)
+    assert outcomes(dc.solve(circles(13), best_of=7, seed=3)) == outcomes(serial)
+    assert outcomes(dc.solve(circles(13), best_of=7, seed=4)) != outcomes(serial)
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_do_not_change_the_answer(serial, backend):
     with joblib.parallel_config(backend):
-        assert outcomes(dc.solve(circles(11), best_of=7, seed=3, n_jobs=2)) == outcomes(serial)
+        assert outcomes(dc.solve(circles(13), best_of=7, seed=3, n_jobs=2)) == outcomes(serial)
 
 
 def test_a_dask_cluster_gives_the_same_answer(serial):
@@ -52,7 +52,7 @@ def test_a_dask_cluster_gives_the_same_answer(serial):
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster) as client, joblib.parallel_config("dask"):
-        result = dc.solve(circles(11), best_of=7, seed=3, n_jobs=-1)
+        result = dc.solve(circles(13), best_of=7, seed=3, n_jobs=-1)
         imported = client.run(lambda: "dccp_ext.search.search" in sys.modules)
     assert outcomes(result) == outcomes(serial)
     assert any(imported.values())
