@@ -33,7 +33,7 @@ SHARPENING_STEPS = 3
 NEAR = 1e-4
 """Below this scaled residual, it pays to ask for the verdict."""
 RESCALING, RESCALED = 10, 1e2
-"""Every so many steps the scales are measured again, and taken if the objective's is so far off."""
+"""Every so many steps the scales are measured again, and taken if one is off by this factor."""
 MOST_RESTORATIONS = 3
 """After these, convex steps are the better way to feasibility."""
 DEEPEST = 60
@@ -142,7 +142,7 @@ class Newton:
                 return
             if count % RESCALING == 0 and not self.has_projected:
                 scales, self._size = self._launch.bridge.scales(point), gap_size(point)
-                if not 1 / RESCALED < scales.objective / problem.scales.objective < RESCALED:
+                if scales.change_from(problem.scales) > RESCALED:
                     problem.rescale(scales)
                     interior.filter.clear()
 
@@ -158,6 +158,7 @@ class Newton:
             self._current = Iterate(point, certificate.multipliers, certificate.stationarity)
             residual, self._size = certificate.stationarity, gap_size(point)
         else:
+            residual = max(residual, gap / self._size)
             self._current = Iterate(
                 point, self._launch.bridge.multipliers(state)[: point.terms.size]
             )

@@ -27,6 +27,11 @@ class Scales:
     shares: Array
     """How much of a shift of the Hessian each unknown takes."""
 
+    def change_from(self, other: "Scales") -> float:
+        """The largest factor between two scales of the objective or of an unknown."""
+        ratios = np.append(self.unknowns / other.unknowns, self.objective / other.objective)
+        return float(max(ratios.max(), 1 / ratios.min()))
+
 
 @dataclass(frozen=True)
 class State:
