@@ -6,6 +6,7 @@ automatic scaling of matrices for Gaussian elimination"), carried through the ke
 """
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
@@ -20,6 +21,8 @@ SAME_SIZE = 3.0
 """A re-solve keeps its units unless some column changes by this factor."""
 HUGE_BOUND, IDLE_BOUND = 1e5, 1e4
 """A bound this large is a formality if it exceeds so many of the units that the rest suggests."""
+MOST_FACTORED, MOST_FACTORED_ENTRIES, RIDGE = 2500, 50_000, 1e-12
+"""So small a system is solved exactly. LSQR is slow to find a scale that one constant sets."""
 FEWEST_ROUNDS, MOST_ROUNDS, ENTRY_ROUNDS = 12, 100, 600_000
 """Rounds of LSQR. A large model gets few: it repeats its rows, so they carry as far."""
 
@@ -126,6 +129,10 @@ class _System:
         norms[norms == 0] = 1
         starts = np.append(0, np.cumsum(lengths))
         matrix = sp.csr_array((weights / norms[unknowns], unknowns, starts), (targets.size, count))
+        if count <= MOST_FACTORED and matrix.nnz <= MOST_FACTORED_ENTRIES:
+            normal = sp.triu(matrix.T @ matrix + RIDGE * sp.eye_array(count), format="csc")
+            factors = qdldl.Solver(sp.csc_matrix(normal), upper=True)
+            return np.asarray(factors.solve(matrix.T @ targets) / norms)
         limit = min(max(ENTRY_ROUNDS // matrix.nnz, FEWEST_ROUNDS), MOST_ROUNDS)
         # SciPy's own wrapper of a sparse matrix takes longer than the products do.
         operator = LinearOperator(matrix.shape, matrix.dot, matrix.T.dot, dtype=float)
