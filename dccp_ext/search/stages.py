@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from dccp_ext.iteration.run import Run
 from dccp_ext.iteration.screening import is_crowded
+from dccp_ext.methods.default import SHARPENING_STEPS
 from dccp_ext.methods.lead import is_combinatorial, is_small
 from dccp_ext.newton.method import COLD, FINE, WARM
 from dccp_ext.program.point import Point
@@ -31,7 +32,7 @@ def stays(attempt: Attempt) -> bool:
 
     1. Stop unless the start is feasible, on the edge of a nonconvex condition, and no mere choice.
     2. Take one Newton step under a low barrier, and stop if it is long.
-    3. Take more, and say whether they reach a critical point.
+    3. Take a few more, and say whether they reach a critical point.
     """
     run, method, point = attempt.run, attempt.method, attempt.origin.point
     if not (attempt.start.is_chosen and run.standings.is_feasible(point)):
@@ -42,7 +43,9 @@ def stays(attempt: Attempt) -> bool:
     probe = method.newton.solve(attempt.origin, FINE, 1, restores=False)
     if probe is attempt.origin or not _is_at_hand(probe.point, point):
         return False
-    return run.is_critical(probe) or run.is_critical(method.by_newton(probe, FINE))
+    if not run.is_critical(probe):
+        probe = method.newton.solve(probe, FINE, SHARPENING_STEPS, restores=False)
+    return run.is_critical(probe)
 
 
 def _is_at_hand(point: Point, start: Point) -> bool:

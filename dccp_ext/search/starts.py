@@ -122,7 +122,7 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     limits = implied_bounds(program)
     has_only_bounds = (program.facts.sole_variable[program.rows] >= 0).all() and not program.cones
     if not has_only_bounds:
-        return program.clipped(_draws(program, start, limits, random, 1)[0])
+        return _reflected(program, start, _draws(program, start, limits, random, 1)[0])
     # Every draw is then feasible, and looking at one costs far less than a step.
     if is_small(program) and can_be_sampled(program) and not program.integers.size:
         many = _draws(program, start, limits, random, min(BATCHED_SAMPLES, most_samples(program)))
@@ -130,6 +130,16 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     few = _draws(program, start, limits, random, SAMPLES)
     points = (Point(program, program.clipped(x)) for x in few)
     return min(points, key=lambda point: (not point.is_inside, point.objective)).x
+
+
+def _reflected(program: Program, start: Start, x: Array) -> Array:
+    """A draw outside the domain is tried with positive signs, as most quantities have them."""
+    x = program.clipped(x)
+    if not any(each.has_edge for each in program.batches) or Point(program, x).is_inside:
+        return x
+    is_free = np.isnan(start.given) & np.isnan(start.sample_box[0])
+    positive = program.clipped(np.where(is_free, program.origins + abs(x - program.origins), x))
+    return positive if Point(program, positive).is_inside else x
 
 
 def _draws(
