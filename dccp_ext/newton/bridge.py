@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.cones import soft_plus
+from dccp_ext.newton.cones import Semidefinite, soft_plus
 from dccp_ext.newton.linear_part import linear_variables
 from dccp_ext.newton.space import Scales, Space, State
 from dccp_ext.program.point import Point
@@ -78,6 +78,8 @@ class Bridge:
         on_terms = np.zeros(form.sources.shape[1])
         if known is not None:
             on_terms[program.objective + 1 : known.size] = known[program.objective + 1 :]
+            for pair in program.opposites:
+                on_terms[pair.terms] -= on_terms[pair.negated]
         weights = form.sources @ on_terms
         duals, near = -weights[form.coned], (mu / scales.objective) ** 0.5
         floors = scales.outputs[form.coned] * min(PUSH, near if known is not None else near**2)
@@ -117,7 +119,13 @@ class Bridge:
 
     def multipliers(self, state: State) -> Array:
         """The Lagrangian's weights on the program's terms, and then on its columns."""
-        return self._to_sources @ np.concatenate([[1], state.multipliers, -state.duals])
+        weights = self._to_sources @ np.concatenate([[1], state.multipliers, -state.duals])
+        for pair in self._program.opposites:
+            # Each cone takes the part of the equation's multiplier that has its own sign.
+            whole, cone = weights[pair.terms], Semidefinite(slice(0), pair.terms.size)
+            weights[pair.terms] = own = cone.mapped(whole[None], partial(np.minimum, 0))[0]
+            weights[pair.negated] = own - whole
+        return weights
 
     def certificate(self, point: Point, state: State, scales: Scales) -> Certificate:
         """The duals of an epigraph, over that of its level, are a subgradient of the kink."""

@@ -229,8 +229,12 @@ def _add_conditions(outputs: _Outputs, program: Program, is_free: Array) -> None
         outputs.add(cone, program.rows.start + rows[:, None], sign, rows)
     for cones in program.cones:
         numbers = np.arange(cones.conditions.start, cones.conditions.stop)
-        is_needed = ~conditions.is_implied[numbers]
+        is_needed = ~(conditions.is_implied[numbers] | program.is_opposed[numbers])
         outputs.add(cones.cone, cones.terms[is_needed], 1.0, numbers[is_needed])
+    for pair in program.opposites:
+        outputs.add(
+            Cone.ZERO, pair.terms[:, None], 1.0, np.full(pair.terms.size, pair.conditions[0])
+        )
 
 
 def _levels(

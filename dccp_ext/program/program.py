@@ -15,6 +15,7 @@ from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_max, with_ent
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.indefinite import Smooth
+from dccp_ext.program.opposites import Opposites, opposites_among
 from dccp_ext.tape.tape import Role
 
 
@@ -273,9 +274,23 @@ class Program:
         return bool(self.facts.is_convex[self.objective] and self.conditions.is_convex.all())
 
     @cached_property
+    def opposites(self) -> list[Opposites]:
+        matrices = [each for each in self.cones if each.cone is Cone.PSD]
+        cones = [pair for c in matrices for pair in enumerate(c.terms, c.conditions.start)]
+        # The convex side of a pair goes last, as restoration may relax only the first.
+        cones.sort(key=lambda pair: not self.conditions.is_convex[pair[0]])
+        return opposites_among(self.matrix, cones)
+
+    @cached_property
+    def is_opposed(self) -> Array:
+        """For each condition, whether it is one of `opposites`."""
+        paired = [condition for each in self.opposites for condition in each.conditions]
+        return np.isin(np.arange(self.conditions.count), paired)
+
+    @cached_property
     def has_matrix_products(self) -> bool:
-        """Whether some matrix inequality is not convex."""
-        is_convex = self.conditions.is_convex
+        """Whether some matrix inequality is not convex, and not half of an equation."""
+        is_convex = self.conditions.is_convex | self.is_opposed
         return any(c.cone is Cone.PSD and not is_convex[c.conditions].all() for c in self.cones)
 
     @cached_property

@@ -60,3 +60,17 @@ def test_a_start_gets_inside_past_the_pull_of_a_penalty_on_the_gain(states, seed
     result = dc.solve(design.model(plant, cp.Variable(plant.known_gain.shape)))
     assert result.status == "optimal"
     assert result.value == pytest.approx(design.reference(plant), rel=1e-3)
+
+
+def test_an_equation_written_as_two_matrix_inequalities():
+    root = np.random.default_rng(0).normal(size=(20, 20))
+    matrix, frame = root + root.T, cp.Variable((20, 3))
+    gram = frame.T @ frame
+    below, above = gram << np.eye(3), gram >> np.eye(3)
+    energy = cp.trace(frame.T @ (matrix + 10 * np.eye(20)) @ frame)
+    result = dc.solve(cp.Problem(cp.Minimize(energy), [below, above]))
+    least = np.linalg.eigvalsh(matrix)[:3] + 10
+    assert (result.status, result.value) == ("optimal", pytest.approx(least.sum()))
+    assert set(phases(result)) == {"newton"}
+    for dual, expected in ((above, np.maximum(least, 0)), (below, np.maximum(-least, 0)[::-1])):
+        assert np.linalg.eigvalsh(dual.dual_value) == pytest.approx(expected, abs=1e-5)
