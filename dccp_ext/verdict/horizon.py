@@ -11,7 +11,7 @@ OVERFLOWING = 1e150
 """The square of a larger value overflows."""
 LOWEST_OBJECTIVE = -1e100
 """Far beyond any real model, and still far from overflow."""
-FRACTIONS = (1e-6, 1e-3, 1.0)
+FRACTIONS = (1e-6, 1e-3)
 """Of the way out. Each thousandfold stretch gains a logarithm the same amount."""
 
 
@@ -29,5 +29,5 @@ def keeps_gaining(start: Point, end: Point) -> bool:
     """Whether the gains on the way do not fade, as they do towards a floor that is never met."""
     way = end.x - start.x
     values = [Point(end.program, start.x + each * way).objective for each in FRACTIONS]
-    earlier, later = -np.diff(values)
+    earlier, later = -np.diff([*values, end.objective])
     return bool(later > 0 and not later < UNDIMINISHED * earlier)
