@@ -8,6 +8,8 @@ FIRST_GROWTH, GROWTH, DECAY = 10.0, 8.0, 3.0
 """As Wachter and Biegler change the shift, but for a first growth that overshoots less."""
 RETRY_UNSHIFTED = 3
 """In a run of shifted steps, no shift is tried only this often, which saves factorisations."""
+FITTING_SHARE = 0.3
+"""After a cut step, the next one is allowed to be some three times as long."""
 SHORT_STEP = 0.03
 """In scales. A whole step that is shorter was damped too much, so the shift falls faster."""
 LEAST_RELIEF, FIRST_RELIEF, GREATEST_RELIEF = 1e-15, 1e-9, 1e-8
@@ -49,11 +51,13 @@ class Regulariser:
             yield self.shift
             self.shift *= GROWTH if self._last_shift else FIRST_GROWTH
 
-    def note_step(self, length: float, was_whole: bool, was_cut: bool) -> None:
-        self._was_cut = was_cut
-        if was_cut:
-            self._last_shift = max(2 * DECAY * self.shift, FIRST_SHIFT)
-            return
+    def note_cut(self, fitting: float) -> None:
+        """``fitting`` is the shift under which the step would have been as short as it was cut."""
+        self._was_cut = True
+        self._last_shift = max(DECAY * max(2 * self.shift, FITTING_SHARE * fitting), FIRST_SHIFT)
+
+    def note_step(self, length: float, was_whole: bool) -> None:
+        self._was_cut = False
         self._streak = self._streak + 1 if self.shift else 0
         if self.shift:
             factor = min(max(length / SHORT_STEP, SHORT_STEP), 1.0) if was_whole else 1.0

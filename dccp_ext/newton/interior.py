@@ -19,8 +19,9 @@ in a row that met no negative curvature."""
 CENTRED, CENTRED_SHIFTED = 0.3, 3e-3
 """Beside a curved matrix inequality: the predicted gains, in barrier weights, that show a point to
 be near the central path, after a step with no shift and after one with."""
-CUT = 0.3
-"""A step that the line search cut below this share shows that the next needs a shift."""
+CUT, WILD = 0.3, 1e-5
+"""A step that the line search cut below the first share shows that the next needs a shift. Below
+the second, doubling would take too long to find it."""
 JAMMED, JAM_STEPS = 1e-2, 6
 """So many infeasible steps in a row that stay below this share call for restoration."""
 STUCK = 1e-6
@@ -120,8 +121,12 @@ class Interior:
             return False
         trial, direction, share = found
         self._share, self.has_failed = share, False
-        length = abs(direction.unknowns / problem.scales.unknowns).max(initial=0)
-        self.regulariser.note_step(float(length), share == 1, share < CUT * self._allowed)
+        moves = direction.unknowns / problem.scales.unknowns
+        if share < CUT * self._allowed:
+            gain = self._gain / problem.scales.objective * (share < WILD * self._allowed)
+            self.regulariser.note_cut(gain / max(share * float(moves @ moves), SHORTEST))
+        else:
+            self.regulariser.note_step(float(abs(moves).max(initial=0)), share == 1)
         self._calm = 0 if self.regulariser.is_curved else self._calm + 1
         change = problem.dual_step(direction)
         duals = state.duals + space.longest_share(state.duals, change, boundary) * change
