@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.arrays import Array, Sparse, entry_rows, operator_of, with_entries
 from dccp_ext.program.program import Box
 
 FAR, NEAR = 100.0, 10.0
@@ -50,8 +50,8 @@ def _fitted(
     norms = np.sqrt(np.bincount(rows, own.data**2, own.shape[0]))
     weights = 1 / np.where(norms > 0, norms, np.inf)
     misfit = weights * (linear @ moved + constants)
-    step = lsqr(sp.diags_array(weights) @ own, -misfit, atol=1e-9, btol=1e-9, iter_lim=ROUNDS)[0]
-    moved[is_free] += step
+    operator = operator_of(with_entries(own, weights[rows] * own.data))
+    moved[is_free] += lsqr(operator, -misfit, atol=1e-9, btol=1e-9, iter_lim=ROUNDS)[0]
     moved = np.where(is_free, np.clip(moved, box.lower, box.upper), origins)
     variables = np.flatnonzero(is_free)[own.indices]
     while must_explain:

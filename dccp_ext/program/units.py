@@ -8,9 +8,9 @@ automatic scaling of matrices for Gaussian elimination"), carried through the ke
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.sparse.linalg import lsqr
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined
+from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined, operator_of
 from dccp_ext.program.program import Batch, Box
 
 NODE_WEIGHT, TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT, PRIOR_WEIGHT = 2.0, 0.5, 0.05, 0.005
@@ -134,6 +134,5 @@ class _System:
             factors = qdldl.Solver(sp.csc_matrix(normal), upper=True)
             return np.asarray(factors.solve(matrix.T @ targets) / norms)
         limit = min(max(ENTRY_ROUNDS // matrix.nnz, FEWEST_ROUNDS), MOST_ROUNDS)
-        # SciPy's own wrapper of a sparse matrix takes longer than the products do.
-        operator = LinearOperator(matrix.shape, matrix.dot, matrix.T.dot, dtype=float)
+        operator = operator_of(matrix)
         return np.asarray(lsqr(operator, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
