@@ -3,7 +3,7 @@
 from dccp_ext.iteration.loop import Loop, SubproblemFailure
 from dccp_ext.iteration.run import Run
 from dccp_ext.iteration.stepper import Stepper
-from dccp_ext.methods.lead import is_combinatorial, is_small
+from dccp_ext.methods.lead import is_combinatorial, is_small, is_vertex
 from dccp_ext.methods.rising_penalties import RisingPenalties
 from dccp_ext.newton.method import COLD, FINE, SHARP, WARM, Newton
 from dccp_ext.verdict.standings import Iterate
@@ -33,7 +33,8 @@ class DefaultMethod:
            steps. Stop if they reach a critical point.
         2. Take convex steps from the start, under penalties that begin low and rise, until none
            is too low and the active conditions have settled.
-        3. Take Newton steps from there. Stop if they reach a critical point that is no worse.
+        3. Take Newton steps from there, unless roots at zero leave no direction. Stop if they reach
+           a critical point that is no worse.
         4. Go on with step 2, for twice as long as before. Stop when its steps stall.
         """
         run = self._run
@@ -63,9 +64,10 @@ class DefaultMethod:
                 return run.standings.best or start
             if run.is_critical(current):
                 return self.sharpened(current)
-            end = self.newton.solve(current, WARM, FINISHING_STEPS, restores=False)
-            if run.is_critical(end) and policy.prefers(end.point, current.point):
-                return end
+            if not is_vertex(current.point):
+                end = self.newton.solve(current, WARM, FINISHING_STEPS, restores=False)
+                if run.is_critical(end) and policy.prefers(end.point, current.point):
+                    return end
             if loop.has_ended:
                 return current
             policy.wait_longer()
@@ -73,7 +75,8 @@ class DefaultMethod:
     def sharpened(self, critical: Iterate) -> Iterate:
         """Convex steps converge at a linear rate, so they end barely within the tolerance."""
         run = self._run
-        if critical.stationarity <= SHARP * run.settings.tol or run.program.is_convex:
+        is_sharp = critical.stationarity <= SHARP * run.settings.tol
+        if is_sharp or run.program.is_convex or is_vertex(critical.point):
             return critical
         end = self.newton.solve(critical, FINE, SHARPENING_STEPS, restores=False)
         return end if run.is_critical(end) else critical

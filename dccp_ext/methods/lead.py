@@ -8,12 +8,15 @@ where a model is combinatorial at heart.
 from dccp_ext.iteration.screening import optional_rows
 from dccp_ext.kernels.base import Domain
 from dccp_ext.newton.sides import pressures_on
+from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
 SMALL, SMALL_ENTRIES = 50, 5000
 """Up to so many variables and coefficients, any step takes milliseconds."""
 CHOICES, CROWDED = 0.5, 2.0
 """For each variable: obstacles, discrete values or concave kinks; and nonconvex inequalities."""
+VANISHING = 1e-4
+"""In spreads: an argument or a slope that counts as zero."""
 
 
 def is_small(program: Program) -> bool:
@@ -31,6 +34,19 @@ def is_combinatorial(program: Program) -> bool:
         discrete = int((is_curved & (program.only_variable[program.rows] >= 0)).sum())
     choices = max(obstacles, discrete, _concave_kinks(program))
     return bool(choices >= max(CHOICES * count, is_curved.sum() - discrete))
+
+
+def is_vertex(point: Point) -> bool:
+    """Whether the equalities and the roots at zero, which pull like walls, leave no direction."""
+    program, conditions = point.program, point.program.conditions
+    if not program.is_steep:
+        return False
+    spreads, is_raised, held = point.tangents.term_spreads, pressures_on(program)[1], 0
+    for batch in program.batches:
+        if Domain.STEEP in batch.domain:
+            is_at_zero = batch.args(point.terms) <= VANISHING * batch.args(spreads)
+            held += int((is_at_zero.any(axis=1) & is_raised[batch.columns]).sum())
+    return held > 0 and bool(held + conditions.is_equality.sum() >= program.variable_count)
 
 
 def _concave_kinks(program: Program) -> int:

@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from dccp_ext.kernels.base import Domain
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.methods.lead import is_small
+from dccp_ext.methods.lead import VANISHING, is_small, is_vertex
 from dccp_ext.newton.method import Newton
-from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.verdict.standings import Iterate
 
 FLAT = 1e-5
 """A curvature, in the variables' and the objective's scales."""
-VANISHING = 1e-4
 NUDGE = 1e-2
 
 
@@ -23,24 +20,11 @@ def is_minimum(newton: Newton, iterate: Iterate) -> bool:
     at zero. Large models have such slopes as a rule, so there they raise no doubt.
     """
     program = iterate.point.program
-    if program.integers.size == program.variable_count or _is_vertex(iterate.point):
+    if program.integers.size == program.variable_count or is_vertex(iterate.point):
         return True
     if is_small(program) and _has_vanishing_slope(iterate):
         return newton.is_definite(iterate, -FLAT)
     return newton.is_definite(iterate, FLAT)
-
-
-def _is_vertex(point: Point) -> bool:
-    """Whether the equalities and the roots at zero, which pull like walls, leave no direction."""
-    program, conditions = point.program, point.program.conditions
-    if not program.is_steep:
-        return False
-    spreads, is_raised, held = point.tangents.term_spreads, pressures_on(program)[1], 0
-    for batch in program.batches:
-        if Domain.STEEP in batch.domain:
-            is_at_zero = batch.args(point.terms) <= VANISHING * batch.args(spreads)
-            held += int((is_at_zero.any(axis=1) & is_raised[batch.columns]).sum())
-    return held > 0 and bool(held + conditions.is_equality.sum() >= program.variable_count)
 
 
 def _has_vanishing_slope(iterate: Iterate) -> bool:
