@@ -6,6 +6,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.iteration.run import Record, Run
+from dccp_ext.program.point import Point
 from dccp_ext.verdict.criticality import certify
 from dccp_ext.verdict.standings import Verdict
 
@@ -45,13 +46,20 @@ def finding_of(run: Run, verdict: Verdict) -> Finding:
     point, stationarity = iterate.point, iterate.stationarity
     if np.isinf(stationarity) and iterate.multipliers is not None:
         stationarity = certify(point, point.pulled_back(iterate.multipliers)).stationarity
+    is_feasible = run.standings.is_feasible(point)
     return replace(
         finding,
         x=point.x,
         objective=point.objective,
-        violation=point.violation,
+        violation=point.violation if is_feasible else _most_violation(point),
         stationarity=stationarity,
-        is_feasible=run.standings.is_feasible(point),
+        is_feasible=is_feasible,
         resolution=run.standings.resolution(point),
         multipliers=iterate.multipliers,
     )
+
+
+def _most_violation(point: Point) -> float:
+    """With its rounding, which beside a pole can set cvxpy's own figure far from ours."""
+    most = (point.residuals + point.condition_roundings) * point.program.conditions.strictness
+    return max(point.violation, float(most[np.isfinite(most)].max(initial=0)))
