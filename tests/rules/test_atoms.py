@@ -101,14 +101,13 @@ def gradient(scalar, x):
     return result
 
 
-def assert_finds_planted_minimum(term, x, **options):
+def assert_finds_planted_minimum(term, x, constraints=(), **options):
     """Cancel the term's slope at x's value, and add enough curvature to make that a minimum."""
     centre, expected = x.value, np.real(term.value).item()
     tilt = cp.sum(cp.multiply(gradient(term, x), x - centre))
     x.value = centre + 0.03 * np.cos(np.arange(x.size)).reshape(x.shape)
-    result = dc.solve(
-        cp.Problem(cp.Minimize(term - tilt + 30 * cp.sum_squares(x - centre))), **options
-    )
+    cost = term - tilt + 30 * cp.sum_squares(x - centre)
+    result = dc.solve(cp.Problem(cp.Minimize(cost), list(constraints)), **options)
     assert result.status == "optimal"
     assert result.value == pytest.approx(expected, abs=1e-5)
     assert x.value == pytest.approx(centre, abs=5e-4)
@@ -127,7 +126,9 @@ def test_nonconvex_side_reaches_a_planted_minimum(name):
 def test_dc_arguments_reach_a_planted_minimum(name):
     for sign in (1, -1):
         x = variable_for(name)
-        assert_finds_planted_minimum(sign * total(ALL[name].function(bent(x))), x)
+        # The minimum is only local: further off, a negated pole makes the model unbounded.
+        near = [cp.sum_squares(x - x.value) <= 0.2**2]
+        assert_finds_planted_minimum(sign * total(ALL[name].function(bent(x))), x, near)
 
 
 @pytest.mark.parametrize("name", ALL)
