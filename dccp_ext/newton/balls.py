@@ -17,9 +17,7 @@ from dccp_ext.program.program import Program
 def ball_radii(program: Program) -> Array:
     """For each column, the limit on a norm whose one use is to be limited; otherwise zero."""
     matrix, radii = program.matrix, np.zeros(program.matrix.shape[1])
-    is_norm = np.zeros(radii.size, dtype=bool)
-    for batch in program.batches:
-        is_norm[batch.columns] = isinstance(batch.kernel, Norm2)
+    is_norm = program.columns_of(Norm2)
     if not is_norm.any():
         return radii
     is_norm &= np.bincount(matrix.indices, minlength=radii.size) == 1

@@ -27,13 +27,9 @@ def pressing_entries(program: Program) -> tuple[Array, Array]:
     matrix, (of_columns, hurts) = program.matrix, _pressures(program)
     rows, is_negative = entry_rows(matrix), (matrix.data < 0).astype(np.intp)
     is_pressing = hurts[is_negative, rows] & ~hurts[1 - is_negative, rows]
-    is_raised_norm = np.zeros(matrix.shape[1], dtype=bool)
-    for batch in program.batches:
-        is_raised_norm[batch.columns] = isinstance(batch.kernel, Norm2)
-    is_raised_norm &= of_columns[1]
-    return is_pressing & ~(is_raised_norm[matrix.indices] & (rows > program.objective)), of_columns[
-        1
-    ]
+    is_raised_norm = program.columns_of(Norm2) & of_columns[1]
+    is_pressing &= ~(is_raised_norm[matrix.indices] & (rows > program.objective))
+    return is_pressing, of_columns[1]
 
 
 def _pressures(program: Program) -> tuple[Array, Array]:
@@ -70,9 +66,7 @@ def epigraph_of(batch: Batch) -> Template | None:
 def widely_shared(program: Program) -> Array:
     """For each column, whether it is a node that many terms use and many variables enter."""
     users = np.bincount(program.matrix.indices, minlength=program.matrix.shape[1])
-    is_shared, widths = np.zeros(users.size, dtype=bool), np.ones(users.size)
-    for batch in program.batches:
-        is_shared[batch.columns] = isinstance(batch.kernel, Shared)
+    is_shared, widths = program.columns_of(Shared), np.ones(users.size)
     if users[program.variables.stop :].max(initial=0) <= WIDELY_SHARED:
         return is_shared
     widths[0] = 0

@@ -313,6 +313,13 @@ class Program:
         is_objective = np.arange(self.matrix.shape[0]) == self.objective
         return int(self.columns_under(is_objective)[self.variables].sum())
 
+    def columns_of(self, kernel: type[Kernel]) -> Array:
+        """Which columns are nodes of this kernel."""
+        is_own = np.zeros(self.matrix.shape[1], dtype=bool)
+        for batch in self.batches:
+            is_own[batch.columns] = isinstance(batch.kernel, kernel)
+        return is_own
+
     def columns_under(self, terms: Array) -> Array:
         """Which columns the marked terms depend on, directly or through nodes."""
         terms, columns = terms.copy(), np.zeros(self.matrix.shape[1], dtype=bool)

@@ -9,7 +9,7 @@ from dccp_ext.methods.lead import is_small
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.known_points import KnownPoint
-from dccp_ext.search.starts import Start, exploring, refining, repeated
+from dccp_ext.search.starts import Start, exploring, numbered, refining
 
 FIRST_SHARE, LAST_SHARE = 0.4, 0.2
 """Of the starts: those that are all fresh, and those that all perturb the best point."""
@@ -46,7 +46,7 @@ def planned(
         # A small model gets both kinds of step from every start.
         switches_lead = is_default and number % CYCLE == FIRST_SWITCH and not is_small(program)
         if not number or (switches_lead and number == FIRST_SWITCH and first.is_chosen):
-            start = repeated(first, number) if number else first
+            start = numbered(first, number) if number else first
         elif earlier and (is_last or number % CYCLE == CYCLE - 1):
             start = refining(first, number, earlier[0].x)
         else:

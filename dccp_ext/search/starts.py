@@ -96,23 +96,19 @@ def restarts(first: Start) -> list[Start]:
     return again + [first.fresh(*each) for each in RESTARTS]
 
 
-def _numbered(start: Start, number: int) -> Start:
+def numbered(start: Start, number: int) -> Start:
     seed = np.random.SeedSequence(start.seed.entropy, spawn_key=(number,))
     return replace(start, seed=seed, number=number)
 
 
-def repeated(first: Start, number: int) -> Start:
-    return _numbered(first, number)
-
-
 def exploring(first: Start, number: int) -> Start:
-    return _numbered(first.fresh(*EXPLORING[(number - 1) % len(EXPLORING)]), number)
+    return numbered(first.fresh(*EXPLORING[(number - 1) % len(EXPLORING)]), number)
 
 
 def refining(first: Start, number: int, best: Array | None) -> Start:
     if best is None:
         return exploring(first, number)
-    return _numbered(replace(first.fresh(Draw.SHAKEN, (1.0, 10.0)[number % 2]), given=best), number)
+    return numbered(replace(first.fresh(Draw.SHAKEN, (1.0, 10.0)[number % 2]), given=best), number)
 
 
 def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:

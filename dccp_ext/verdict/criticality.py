@@ -51,16 +51,16 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
         gradient[held] += change * factor
     gradient[program.integers] = 0
 
-    slope, size = objective_scale(point), objective_size(point)
+    slope, size, whole = objective_scale(point), objective_size(point), gap_size(point)
     cancelling = (program.absolute_transposed @ abs(weights))[program.variables]
     excess = np.maximum(abs(gradient) - _gradient_rounding(point, weights), 0)
     room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
     # An origin is a guess, which must not make the test easier.
     magnitudes = np.maximum(point.magnitudes, np.minimum(abs(point.x), box.upper - box.lower))
     reach = np.minimum(magnitudes, np.maximum(room, AT_BOUND * point.scales))
-    allowed = np.clip(CANCELLATION * cancelling * reach, size, max(slope, gap_size(point)))
+    allowed = np.clip(CANCELLATION * cancelling * reach, size, max(slope, whole))
     slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
-    residual = max((excess * reach / allowed).max(initial=0), slackness / gap_size(point))
+    residual = max((excess * reach / allowed).max(initial=0), slackness / whole)
     return Certificate(weights, float(residual) if point.is_finite else np.inf)
 
 

@@ -40,10 +40,8 @@ def switch_complements(attempt: Attempt) -> None:
         weights[: program.objective] = weights[rows] = 0
         weights[program.facts.sole_variable >= 0], weights[program.objective] = 0, 1
         run.work += sampling_work(program, len(points))
-        has_gained = any(
-            trials.work_left > 0 and trials.gains_from(Point(program, program.clipped(points[k])))
-            for k in np.argsort(Samples(program, points).terms @ weights)[:MOST_FAILURES]
-        )
+        lowest = np.argsort(Samples(program, points).terms @ weights)[:MOST_FAILURES]
+        has_gained = trials.gains_from_any(map(program.clipped, points[lowest]))
 
 
 def _vanishing_products(program: Program) -> tuple[Array, Array]:

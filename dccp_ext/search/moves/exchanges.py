@@ -6,7 +6,6 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.iteration.screening import optional_rows
-from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.moves.samples import can_be_sampled
@@ -50,10 +49,8 @@ def exchange_items(attempt: Attempt) -> None:
         record = walk(run, items, best.point, rows, WALK_SHARE * work)
         points, _, samples = neighbours(run, items, best.point.x)
         proposals = [*points[np.argsort(samples.objectives)[:MOST_FAILURES]]]
-        has_gained = any(
-            trials.work_left > 0 and trials.gains_from(Point(program, program.clipped(x)))
-            for x in (proposals if record is None else [record, *proposals])
-        )
+        proposals = proposals if record is None else [record, *proposals]
+        has_gained = trials.gains_from_any(map(program.clipped, proposals))
 
 
 def items_of(program: Program) -> Items | None:

@@ -39,7 +39,4 @@ def flip_choices(attempt: Attempt) -> None:
     has_gained = has_followers
     while has_gained and trials.work_left > 0:
         points, _, samples = neighbours(run, choices, run.standings.best.point.x)
-        has_gained = any(
-            trials.work_left > 0 and trials.gains_from(Point(program, points[each]))
-            for each in np.argsort(samples.objectives)[:MOST_FAILURES]
-        )
+        has_gained = trials.gains_from_any(points[np.argsort(samples.objectives)[:MOST_FAILURES]])

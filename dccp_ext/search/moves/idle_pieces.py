@@ -44,10 +44,7 @@ def relocate_idle_pieces(attempt: Attempt) -> None:
         return
     trials, has_gained = Trials(attempt, max(SHARE * run.work, LEAST_WORK)), True
     while has_gained and trials.work_left > 0 and (answer := run.standings.answer()):
-        proposals = _proposals(run, answer.point, *pieces)[:MOST_FAILURES]
-        has_gained = any(
-            trials.work_left > 0 and trials.gains_from(Point(run.program, x)) for x in proposals
-        )
+        has_gained = trials.gains_from_any(_proposals(run, answer.point, *pieces)[:MOST_FAILURES])
 
 
 def _rival_pieces(program: Program) -> tuple[Array, Array]:

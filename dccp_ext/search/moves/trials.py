@@ -1,9 +1,11 @@
 """Descents from the points that a move proposes, on a budget of work."""
 
 import copy
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
+from dccp_ext.arrays import Array
 from dccp_ext.iteration import repair
 from dccp_ext.iteration.run import STOPPED_BY_CALLBACK, Halt
 from dccp_ext.newton.method import WARM
@@ -49,6 +51,11 @@ class Trials:
             vars(standings).update(vars(before))
             self._method.failure = failure
         return False
+
+    def gains_from_any(self, proposals: Iterable[Array]) -> bool:
+        """Try them in turn, until one gains or the work is spent."""
+        program = self._run.program
+        return any(self.work_left > 0 and self.gains_from(Point(program, x)) for x in proposals)
 
     def _descend(self, proposed: Point, by_newton: bool) -> None:
         """Under a low barrier or high penalties, lest the steps lead back to the old point."""
