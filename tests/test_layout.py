@@ -10,8 +10,9 @@ import pytest
 SOURCE = Path(__file__).parents[1] / "dccp_ext"
 # A package may import those before it, except that the first two stand side by side.
 ORDER = [
-    *("atoms", "conic", "kernels", "tape", "rules", "inspection", "program", "subproblem"),
-    *("verdict", "iteration", "newton", "methods", "search", "certify", "driver", "testing"),
+    *("atoms", "conic", "kernels", "tape", "rules", "inspection", "program", "compiler"),
+    *("subproblem", "termination", "local", "convex", "newton", "methods", "search", "certify"),
+    *("driver", "testing"),
 ]
 RANKS = {name: max(rank, 1) for rank, name in enumerate(ORDER)}
 

@@ -19,7 +19,7 @@ from dccp_ext.certify.certificate import Certificate, gap_between, has_value
 from dccp_ext.certify.proof import GAP, OUT_OF_TIME, Proof, prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
+from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding

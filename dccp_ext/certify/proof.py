@@ -12,7 +12,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.certify.chatter import without_chatter
 from dccp_ext.certify.threads import in_background
 from dccp_ext.certify.translation import Translation
-from dccp_ext.iteration.run import INTERRUPTED
+from dccp_ext.local.run import INTERRUPTED
 
 GAP = 5e-5
 """Half the customary 1e-4, since the polish of SCIP's point gives a little of its value back."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import cvxpy as cp
 
 from dccp_ext.certify.formulas import LARGEST_EXACT_ORDER, is_exact, kind_of
-from dccp_ext.program.expressions import ExpressionLowering
+from dccp_ext.compiler.lowering.expressions import ExpressionLowering
 from dccp_ext.rules import tree, wording
 
 

@@ -6,7 +6,7 @@ import cvxpy as cp
 
 from dccp_ext.certify.certificate import Certificate
 from dccp_ext.driver.records import Bracket
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK
+from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import best_start
 

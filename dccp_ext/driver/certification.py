@@ -11,7 +11,7 @@ from dccp_ext.driver.answer import Answer, judge
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.watcher import Watcher
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Settings
+from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Settings
 from dccp_ext.program.program import Program
 from dccp_ext.search.starts import Start
 

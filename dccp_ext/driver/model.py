@@ -12,20 +12,20 @@ import numpy as np
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
+from dccp_ext.compiler.compile import Compiled, compile_program
+from dccp_ext.compiler.graph import NonFiniteData
+from dccp_ext.compiler.lowering.expressions import parameter_value
+from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.driver.records import Directory, StartOutcome, Step, Values
 from dccp_ext.errors import DCError
-from dccp_ext.iteration.run import Record
-from dccp_ext.program.compile import Compiled, compile_program
-from dccp_ext.program.expressions import parameter_value
-from dccp_ext.program.graph import NonFiniteData
-from dccp_ext.program.lowering import lower_problem
+from dccp_ext.local.run import Record
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.rules import tree, wording
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.starts import Start
 from dccp_ext.tape.values import are_equal
-from dccp_ext.verdict.feasibility import tolerances
+from dccp_ext.termination.feasibility import tolerances
 
 
 @contextmanager

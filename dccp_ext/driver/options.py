@@ -19,7 +19,7 @@ from dccp_ext.certify.certificate import require_scip
 from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
-from dccp_ext.iteration.run import Halt, Settings
+from dccp_ext.local.run import Halt, Settings
 from dccp_ext.methods.papers.dca_cone import DcaCone
 from dccp_ext.methods.papers.multipenalty import Multipenalty
 from dccp_ext.methods.papers.penalty_ccp import PenaltyCcp

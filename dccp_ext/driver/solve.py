@@ -13,7 +13,7 @@ from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
 from dccp_ext.driver.watcher import Watcher
 from dccp_ext.driver.write_back import write_back, write_back_nothing
-from dccp_ext.iteration.run import INTERRUPTED, Halt
+from dccp_ext.local.run import INTERRUPTED, Halt
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import Job, Multistart
 from dccp_ext.search.starts import Start

@@ -12,7 +12,7 @@ from dccp_ext.driver import display
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.records import Bracket
-from dccp_ext.iteration.run import Record
+from dccp_ext.local.run import Record
 from dccp_ext.search.finding import Finding
 
 LINE_SECONDS = 1.0

@@ -1,12 +1,12 @@
 """The default method. ``docs/recipe.md`` gives the same steps."""
 
-from dccp_ext.iteration.loop import Loop, SubproblemFailure
-from dccp_ext.iteration.run import Run
-from dccp_ext.iteration.stepper import Stepper
+from dccp_ext.convex.loop import Loop, SubproblemFailure
+from dccp_ext.convex.stepper import Stepper
+from dccp_ext.local.run import Run
 from dccp_ext.methods.lead import is_combinatorial, is_small, is_vertex
 from dccp_ext.methods.rising_penalties import RisingPenalties
 from dccp_ext.newton.method import COLD, FINE, SHARP, WARM, Newton
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.incumbent import Iterate
 
 FINISHING_STEPS, SHARPENING_STEPS = 60, 8
 """Newton steps from a settled point, and from a critical one. More seldom get there."""

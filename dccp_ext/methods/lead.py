@@ -5,7 +5,7 @@ cost some twenty each, but pass through obstacles and weigh choices, and so find
 where a model is combinatorial at heart.
 """
 
-from dccp_ext.iteration.screening import optional_rows
+from dccp_ext.convex.screening import optional_rows
 from dccp_ext.kernels.base import Domain
 from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.point import Point

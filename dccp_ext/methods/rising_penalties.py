@@ -3,16 +3,16 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.progress import Progress
-from dccp_ext.iteration.run import Run
+from dccp_ext.convex.policy import Policy
+from dccp_ext.convex.progress import Progress
 from dccp_ext.kernels.indefinite import Product
+from dccp_ext.local.run import Run
 from dccp_ext.methods.row_penalties import HEADROOM, RowPenalties
 from dccp_ext.program.point import SHARPEST_EDGE, Point
 from dccp_ext.subproblem.duals import active_conditions
-from dccp_ext.subproblem.request import ENFORCED, Request
-from dccp_ext.verdict.feasibility import tolerances
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.termination.feasibility import tolerances
+from dccp_ext.termination.incumbent import Iterate
 
 GROWTH, STALLED_GROWTH = 2.0, 10.0
 """Of a penalty that is too low: slowly as a rule, so that the point has time to find its way."""

@@ -9,7 +9,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.duals import pressures
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.incumbent import Iterate
 
 FIRST = 0.02
 """Low, so that the first steps solve something like a relaxation."""

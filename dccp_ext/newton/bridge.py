@@ -10,7 +10,7 @@ from dccp_ext.newton.linear_part import linear_variables
 from dccp_ext.newton.space import Scales, Space, State
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.verdict.criticality import Certificate, certify, objective_scale
+from dccp_ext.termination.criticality import Certificate, certify, objective_scale
 
 LINEAR_SHARE = 1e-4
 """Of a shift. A matrix inequality is convex in these variables, so they need next to none."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dccp_ext.iteration.run import Run
+from dccp_ext.local.run import Run
 from dccp_ext.newton.bridge import Bridge
 from dccp_ext.newton.inertia import FIRST_RELIEF
 from dccp_ext.newton.interior import BOUNDARY, Interior
@@ -15,8 +15,8 @@ from dccp_ext.newton.restoration import Restoration
 from dccp_ext.newton.reuse import space_for
 from dccp_ext.newton.space import Goal, Space, State
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.request import ENFORCED
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import ENFORCED
+from dccp_ext.termination.incumbent import Iterate
 
 ENLARGEMENTS = (1.0, 1e2)
 """Of the linear variables of a start outside a matrix inequality. Where they are large, the

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dccp_ext.conic.cones import Cone
-from dccp_ext.iteration.run import Run
-from dccp_ext.iteration.runaway import halt_if_boundless
 from dccp_ext.kernels.implicit import Implicit
+from dccp_ext.local.run import Run
+from dccp_ext.local.runaway import halt_if_boundless
 from dccp_ext.newton.inertia import FIRST_RELIEF
 from dccp_ext.newton.interior import FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
@@ -14,9 +14,9 @@ from dccp_ext.newton.patience import Patience
 from dccp_ext.newton.projection import Projection, is_crawling
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.verdict.criticality import gap_size
-from dccp_ext.verdict.horizon import has_run_off
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.criticality import gap_size
+from dccp_ext.termination.divergence import has_run_off
+from dccp_ext.termination.incumbent import Iterate
 
 COLD, WARM, FINE = 3e-2, 1e-4, 1e-9
 """First barrier weights, in the objective's scale: from anywhere, from near a solution, and to

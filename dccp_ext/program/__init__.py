@@ -1,1 +1,1 @@
-"""A cvxpy problem, lowered once to a batched graph over one vector."""
+"""The compiled problem, and its values and derivatives at a point."""

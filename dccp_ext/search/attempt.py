@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from dccp_ext.iteration.run import Run
+from dccp_ext.local.run import Run
 from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.search.starts import Start
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.incumbent import Iterate
 
 HIGH_PENALTY = 1e3
 """Times the usual first penalties: steps then stay near a feasible point."""

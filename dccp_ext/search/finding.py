@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Record, Run
+from dccp_ext.local.run import Record, Run
 from dccp_ext.program.point import Point
-from dccp_ext.verdict.criticality import certify
-from dccp_ext.verdict.standings import Verdict
+from dccp_ext.termination.criticality import certify
+from dccp_ext.termination.incumbent import Verdict
 
 
 @dataclass(frozen=True)

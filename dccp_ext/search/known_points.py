@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Record, Run
+from dccp_ext.local.run import Record, Run
 from dccp_ext.program.point import Point
-from dccp_ext.verdict.criticality import objective_size
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.criticality import objective_size
+from dccp_ext.termination.incumbent import Iterate
 
 NEAR, NEAR_IN_VALUE = 1e-2, 1e-3
 """In the variables' scales, and relative to the objective."""

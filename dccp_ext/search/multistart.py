@@ -15,7 +15,7 @@ import numpy as np
 import threadpoolctl
 
 from dccp_ext.atoms.smooth import UserFunctionError
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
+from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
 from dccp_ext.program.program import Program
 from dccp_ext.search.checkpoints import Checkpoints
 from dccp_ext.search.finding import Finding

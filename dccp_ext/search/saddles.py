@@ -6,7 +6,7 @@ from dccp_ext.kernels.indefinite import Product
 from dccp_ext.methods.lead import VANISHING, is_small, is_vertex
 from dccp_ext.newton.method import Newton
 from dccp_ext.program.point import Point
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.incumbent import Iterate
 
 FLAT = 1e-5
 """A curvature, in the variables' and the objective's scales."""

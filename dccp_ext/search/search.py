@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from dccp_ext.iteration import repair
-from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import INTERRUPTED, STOPPED_BY_CALLBACK, Halt, Record, Run, Settings
+from dccp_ext.convex import repair
+from dccp_ext.convex.policy import Policy
+from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Halt, Record, Run, Settings
 from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.methods.papers.handover import follow
 from dccp_ext.program.point import Point
@@ -20,7 +20,7 @@ from dccp_ext.search.finding import Finding, finding_of
 from dccp_ext.search.known_points import Arrival, Lookout
 from dccp_ext.search.stages import MOVES, STAGES, stays
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
-from dccp_ext.verdict.standings import Iterate, Verdict
+from dccp_ext.termination.incumbent import Iterate, Verdict
 
 
 class Method(Protocol):

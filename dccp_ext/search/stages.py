@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 
-from dccp_ext.iteration.run import Run
-from dccp_ext.iteration.screening import is_crowded
+from dccp_ext.convex.screening import is_crowded
+from dccp_ext.local.run import Run
 from dccp_ext.methods.default import SHARPENING_STEPS
 from dccp_ext.methods.lead import is_combinatorial, is_small
 from dccp_ext.newton.method import COLD, FINE, WARM
 from dccp_ext.program.point import Point
 from dccp_ext.search import saddles
 from dccp_ext.search.attempt import HIGH_PENALTY, Attempt
-from dccp_ext.search.moves.complements import switch_complements
-from dccp_ext.search.moves.envelopes import start_from_envelopes
-from dccp_ext.search.moves.exchanges import exchange_items
-from dccp_ext.search.moves.flips import flip_choices
-from dccp_ext.search.moves.idle_pieces import relocate_idle_pieces
-from dccp_ext.search.moves.level_weights import level_the_weights
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.search.heuristics.complements import switch_complements
+from dccp_ext.search.heuristics.envelopes import start_from_envelopes
+from dccp_ext.search.heuristics.exchanges import exchange_items
+from dccp_ext.search.heuristics.flips import flip_choices
+from dccp_ext.search.heuristics.idle_pieces import relocate_idle_pieces
+from dccp_ext.search.heuristics.level_weights import level_the_weights
+from dccp_ext.termination.incumbent import Iterate
 
 MOST_NUDGES = MOST_RESUMPTIONS = 3
 AT_HAND = 1e-3

@@ -10,8 +10,8 @@ from dccp_ext.methods.lead import is_small
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
+from dccp_ext.program.samples import Samples, can_be_sampled, most_samples
 from dccp_ext.search.known_points import KnownPoint
-from dccp_ext.search.moves.samples import Samples, can_be_sampled, most_samples
 
 WIDE_BOX = 30.0
 """In units. A wider box is a formality, and says little about where the solution is."""

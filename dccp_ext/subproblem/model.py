@@ -16,7 +16,7 @@ from dccp_ext.program.point import SHARPEST_EDGE, Point, Tangents
 from dccp_ext.program.program import Batch, ConeBatch
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.cone_rows import require_cones
-from dccp_ext.subproblem.request import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Request
 
 
 @dataclass(frozen=True)

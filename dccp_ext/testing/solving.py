@@ -3,16 +3,16 @@
 import cvxpy as cp
 import numpy as np
 
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import LoweredProblem, lower_problem
 from dccp_ext.conic import solvers
 from dccp_ext.conic.data import Outcome
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import LoweredProblem, lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, Program
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.subproblem.basis import Basis
+from dccp_ext.subproblem.formulation import ENFORCED, Request
 from dccp_ext.subproblem.model import Subproblem
-from dccp_ext.subproblem.request import ENFORCED, Request
 from dccp_ext.tape.tape import Role
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
 

@@ -17,9 +17,9 @@ from dccp_ext.certify.proof import prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
 from dccp_ext.certify.writer import LONGEST_SUM
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.kernels.base import Kernel
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import lower_problem
 from dccp_ext.program.point import Point
 from dccp_ext.testing.sampling import sampled
 from tests.atom_cases import CURVED, INDEFINITE_ATOMS, bent, total, variable_for

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import assume, given
 
 from dccp_ext import testing
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import lower_problem
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.program.point import Point
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*backend")

@@ -12,8 +12,8 @@ from cvxpy.expressions.leaf import Leaf
 
 import dccp_ext as dc
 from dccp_ext import testing
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import lower_problem
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.rules.table import CONSTRAINTS, RULES, Rule
 from tests.atom_cases import ALL, CURVED, LINEAR, bent, total, variable_for
 

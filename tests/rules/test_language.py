@@ -11,8 +11,8 @@ from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import dccp_ext as dc
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import lower_problem
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import lower_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*subexpressions")
 

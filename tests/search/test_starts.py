@@ -14,8 +14,8 @@ import pytest
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 import dccp_ext as dc
+from dccp_ext.convex import screening
 from dccp_ext.driver import model
-from dccp_ext.iteration import screening
 from tests.support import circles
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext import machine, testing
-from dccp_ext.program.lowering import lower_problem
+from dccp_ext.compiler.lowering.problem import lower_problem
 from tests.support import nearest_outside_disc
 
 

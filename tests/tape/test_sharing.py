@@ -6,11 +6,11 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext import testing
+from dccp_ext.compiler.compile import compile_program
+from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.newton.form import smooth_form
 from dccp_ext.newton.jacobian import Jacobian
-from dccp_ext.program.compile import compile_program
-from dccp_ext.program.lowering import lower_problem
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.tape import sharing
 

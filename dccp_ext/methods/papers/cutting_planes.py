@@ -3,7 +3,7 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.screening import optional_rows
+from dccp_ext.convex.screening import optional_rows
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 

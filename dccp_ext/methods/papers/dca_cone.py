@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Run
+from dccp_ext.local.run import Run
 from dccp_ext.methods.papers.matrix_price import MatrixPrice, norm_of
 from dccp_ext.methods.papers.paper import PaperPolicy
 from dccp_ext.methods.parameters import check_choice, check_count, check_number, check_schedule
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.request import Request
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import Request
+from dccp_ext.termination.incumbent import Iterate
 
 
 @dataclass(frozen=True)

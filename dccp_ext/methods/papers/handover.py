@@ -1,13 +1,13 @@
 """When and how the default method takes over from a paper's."""
 
-from dccp_ext.iteration.loop import Loop, SubproblemFailure
-from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import Run
+from dccp_ext.convex.loop import Loop, SubproblemFailure
+from dccp_ext.convex.policy import Policy
+from dccp_ext.local.run import Run
 from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.methods.papers.rationing import OutOfWork, RationedStepper
 from dccp_ext.newton.method import COLD
 from dccp_ext.program.point import Point
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.termination.incumbent import Iterate
 
 CLOSE = 1e-4
 """A violation this small beside its constraint's size is only the curvature of the last step."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.lipschitz import observed_constant, secant_constant
+from dccp_ext.convex.lipschitz import observed_constant, secant_constant
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.run import Run
+from dccp_ext.local.run import Run
 from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
 from dccp_ext.methods.parameters import check_choice, check_flag, check_number
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.request import ENFORCED, Request
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.termination.incumbent import Iterate
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.iteration.policy import Policy
-from dccp_ext.iteration.run import Run
+from dccp_ext.convex.policy import Policy
+from dccp_ext.local.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.subproblem.request import ENFORCED, Request
-from dccp_ext.verdict.feasibility import is_feasible, tolerances
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.termination.feasibility import is_feasible, tolerances
+from dccp_ext.termination.incumbent import Iterate
 
 RUNAWAY_GROWTH = 10.0
 """Of the penalty, when a subproblem is unbounded for want of a higher one."""

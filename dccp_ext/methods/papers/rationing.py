@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution
-from dccp_ext.iteration.run import Run
-from dccp_ext.iteration.stepper import ENTRY_WORK, Stepper
+from dccp_ext.convex.stepper import ENTRY_WORK, Stepper
+from dccp_ext.local.run import Run
 from dccp_ext.newton.plan import DENSE_SPEED, plan_for
 from dccp_ext.subproblem.model import Subproblem
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.iteration.run import Run
+from dccp_ext.local.run import Run
 from dccp_ext.methods.papers.local_constants import LocalConstants
 from dccp_ext.methods.papers.paper import PaperPolicy
 from dccp_ext.methods.parameters import (
@@ -21,9 +21,9 @@ from dccp_ext.methods.parameters import (
     check_schedule,
 )
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.request import ENFORCED, Request
-from dccp_ext.verdict.feasibility import is_feasible, tolerances
-from dccp_ext.verdict.standings import Iterate
+from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.termination.feasibility import is_feasible, tolerances
+from dccp_ext.termination.incumbent import Iterate
 
 
 @dataclass(frozen=True)

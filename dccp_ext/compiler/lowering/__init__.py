@@ -1,0 +1,1 @@
+"""Reads the trees of a cvxpy problem onto a tape."""

@@ -1,0 +1,1 @@
+"""Rewrites of the graph that keep its values, and make its bounds tighter or cheaper."""

@@ -1,0 +1,1 @@
+"""Convex steps: linearise the concave parts, solve the subproblem, and repeat."""

@@ -1,0 +1,124 @@
+"""Moves a start into the atoms' domains and onto the convex constraints, or shows there is none."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic.data import Outcome
+from dccp_ext.convex.stepper import Stepper
+from dccp_ext.local.run import Halt
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Request
+from dccp_ext.termination.feasibility import tolerances
+from dccp_ext.termination.incumbent import Iterate
+
+MARGIN = 0.05
+"""In spreads: how far inside its domain a start is put, to keep it off infinite slopes."""
+MARGIN_PRICE = 1e3
+"""For each spread. High enough to be met where it can be, but a margin may not fit."""
+MOST_REPAIRS = 12
+"""Each gets past one more level of nested domains, or tries a narrower margin."""
+WEAK_PULL = 0.2
+"""Towards the draw, so that an extreme point exists where the constraints are unbounded."""
+DEPTH, SHRINK = 0.3, 0.1
+"""How many spreads inside the cones a deep point lies, and how much of a draw it keeps."""
+
+
+def _nearest(
+    stepper: Stepper, point: Point, request: Request, pull: float = 1.0
+) -> Iterate | Outcome:
+    """The integer solvers take no quadratic term, so with integers any point will do."""
+    proximal = 0.0 if point.program.integers.size else pull / point.scales**2
+    direction = np.zeros(point.x.size)
+    return stepper.step(
+        point, Request(request.penalties, proximal, margins=request.margins, direction=direction)
+    )
+
+
+def meets_convex_conditions(point: Point, feas_tol: float) -> bool:
+    convex = point.program.conditions.is_convex
+    return bool((point.residuals <= tolerances(point, feas_tol))[convex].all())
+
+
+def projected(stepper: Stepper, point: Point) -> Point:
+    """The nearest point that meets the convex conditions. Halts if there is provably none."""
+    program, run = point.program, stepper.run
+    if point.is_finite and meets_convex_conditions(point, run.settings.feas_tol):
+        return point
+    convex = program.conditions.is_convex
+    nearest = _nearest(stepper, point, Request(np.where(convex, ENFORCED, LEFT_OUT)))
+    if isinstance(nearest, Iterate):
+        return nearest.point
+    if nearest is Outcome.INFEASIBLE:
+        # A solver can call a set with no interior empty, so see how near it is possible to get.
+        prices = np.where(program.conditions.is_domain, ENFORCED, 1 / point.condition_spreads)
+        closest = _nearest(stepper, point, Request(np.where(convex, prices, LEFT_OUT)), pull=0.0)
+        if isinstance(closest, Iterate):
+            if meets_convex_conditions(closest.point, run.settings.feas_tol):
+                return closest.point
+            run.consider(Iterate(closest.point))
+        reason = "the convex constraints alone have no common point"
+        raise Halt("infeasible", reason, _farkas_certificate(closest))
+    return point
+
+
+def _farkas_certificate(closest: Iterate | Outcome) -> Array | None:
+    """The multipliers of least violation weigh the conditions into one that no point meets."""
+    if not isinstance(closest, Iterate) or closest.multipliers is None:
+        return None
+    program = closest.point.program
+    outputs = slice(program.objective + 1, None)
+    is_used = closest.multipliers[outputs] != 0  # Terms that were left out may be undefined.
+    violation = closest.multipliers[outputs][is_used] @ closest.point.terms[outputs][is_used]
+    return closest.multipliers / violation if violation > 0 and not program.integers.size else None
+
+
+def extreme_point(stepper: Stepper, point: Point) -> Point:
+    """As far in a random direction as the convex conditions allow, within reason."""
+    direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
+    convex = np.where(point.program.conditions.is_convex, ENFORCED, LEFT_OUT)
+    proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
+    moved = stepper.step(point, Request(convex, proximal, direction=direction))
+    return moved.point if isinstance(moved, Iterate) else point
+
+
+def deep_inside(stepper: Stepper, point: Point) -> Point:
+    """A point near the origin that is well inside the convex cones."""
+    program = point.program
+    conditions, small = program.conditions, Point(program, program.clipped(SHRINK * point.x))
+    is_cone = conditions.is_convex & (np.arange(conditions.count) >= program.row_count)
+    penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
+    penalties[is_cone] = MARGIN_PRICE / point.condition_spreads[is_cone]
+    margins = is_cone * DEPTH * point.condition_spreads
+    moved = _nearest(stepper, small, Request(penalties, margins=margins))
+    return moved.point if isinstance(moved, Iterate) else point
+
+
+def is_in_domain(point: Point, feas_tol: float) -> bool:
+    outside = point.program.conditions.is_domain & (point.residuals > feas_tol)
+    return point.is_finite and not outside.any()
+
+
+def inside_domain(stepper: Stepper, point: Point) -> Point | None:
+    """The point itself if it is in every domain, one nearby that is, or None."""
+    program, run = point.program, stepper.run
+    conditions = program.conditions
+    is_limit = conditions.is_domain & ~conditions.is_equality
+    for attempt in range(MOST_REPAIRS):
+        if is_in_domain(point, run.settings.feas_tol):
+            return point
+        if attempt or not (is_limit & (point.residuals >= 0)).any():
+            # No domain row describes a zero denominator or an overflow.
+            shaken = point.x + MARGIN * point.scales * run.random.standard_normal(point.x.size)
+            point = Point(program, program.clipped(shaken * 0.5 ** max(attempt - 3, 0)))
+            if is_in_domain(point, run.settings.feas_tol):
+                return point
+        # Beyond the first atom that is undefined, values are stand-ins.
+        deepest = conditions.depth[is_limit & (point.residuals >= 0)].min(initial=2**30)
+        pushed = is_limit & (conditions.is_convex | (conditions.depth <= deepest))
+        penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
+        penalties[pushed] = MARGIN_PRICE / point.condition_spreads[pushed]
+        margins = np.where(pushed, MARGIN * 0.3**attempt * point.condition_spreads, 0)
+        moved = _nearest(stepper, point, Request(penalties, margins=margins))
+        point = moved.point if isinstance(moved, Iterate) else projected(stepper, point)
+    projected(stepper, point)
+    return None

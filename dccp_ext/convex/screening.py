@@ -1,0 +1,80 @@
+"""Leaves far-from-active rows out of a subproblem, and checks them after the step."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
+from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT
+
+# At a regular solution no more rows are active than there are variables.
+ROWS_PER_VARIABLE = 2.0
+FEWEST_ROWS = 100
+"""So few cost a solver less than a second solve would."""
+SUFFICIENT_DECREASE = 0.3
+"""The share of its gain that a step must keep once the rows left out are counted."""
+CROWD = 50
+"""Variables, and rows for each, from which the rows jam before the point is in order."""
+
+
+def optional_rows(program: Program) -> Array:
+    """The conditions that a subproblem can do without: nonconvex inequalities of the user's."""
+    conditions = program.conditions
+    is_row = np.arange(conditions.count) < program.row_count
+    return np.flatnonzero(
+        is_row & ~(conditions.is_convex | conditions.is_equality | conditions.is_domain)
+    )
+
+
+def is_crowded(program: Program) -> bool:
+    """Whether very many rows compete for each of many variables, as in packing and layout."""
+    count = program.variable_count
+    return count >= CROWD and optional_rows(program).size >= CROWD * count
+
+
+class Screen:
+    def __init__(self, program: Program, rows: Array, quota: int) -> None:
+        self._program, self._rows, self._quota = program, rows, quota
+        self._was_active = np.zeros(rows.size, dtype=bool)
+
+    @staticmethod
+    def for_program(program: Program) -> "Screen | None":
+        rows = optional_rows(program)
+        quota = max(FEWEST_ROWS, int(ROWS_PER_VARIABLE * program.variable_count))
+        return Screen(program, rows, quota) if rows.size > 1.5 * quota else None
+
+    def begin(self, centre: Point, penalties: Array) -> None:
+        self._centre, self._penalties = centre, penalties
+        nearness = (centre.residuals / centre.condition_spreads)[self._rows]
+        self._included = (nearness > 0) | self._was_active
+        self._included[np.argpartition(-nearness, self._quota)[: self._quota]] = True
+
+    def penalties(self) -> Array:
+        penalties = self._penalties.copy()
+        penalties[self._rows[~self._included]] = LEFT_OUT
+        return penalties
+
+    def include_all(self) -> bool:
+        """Returns whether that adds any."""
+        was_partial = not self._included.all()
+        self._included[:] = True
+        return was_partial
+
+    def accepts(self, point: Point) -> bool:
+        """Whether the rows left out cost little of the step's gain; if not, they come in."""
+        nearness = (point.residuals / point.condition_spreads)[self._rows]
+        missed = (nearness > 0) & ~self._included & (self._penalties[self._rows] > 0)
+        if not missed.any():
+            return True
+        if not (self._penalties[self._rows[missed]] == ENFORCED).any():
+            before = self._centre.merit(self._penalties)
+            promised = before - point.merit(self.penalties())
+            if before - point.merit(self._penalties) > SUFFICIENT_DECREASE * promised > 0:
+                return True
+        candidates = np.flatnonzero(missed)
+        self._included[candidates[np.argsort(-nearness[candidates])[: self._quota]]] = True
+        return False
+
+    def remember(self, multipliers: Array) -> None:
+        pressure = multipliers[self._program.rows][self._rows]
+        self._was_active = pressure > 1e-3 * pressure.max(initial=0)

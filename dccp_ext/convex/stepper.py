@@ -1,0 +1,195 @@
+"""One convex step: build the subproblem, solve it, and land inside the domain."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic import choice, solvers
+from dccp_ext.conic.data import ConicSolution, Outcome
+from dccp_ext.conic.interrupts import Interrupted
+from dccp_ext.convex.lipschitz import Backtracking
+from dccp_ext.convex.screening import Screen
+from dccp_ext.local.run import Halt, Run
+from dccp_ext.program.point import Point
+from dccp_ext.subproblem.basis import Basis
+from dccp_ext.subproblem.duals import lagrangian_weights
+from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.model import Subproblem
+from dccp_ext.termination.criticality import certify
+from dccp_ext.termination.feasibility import tolerances
+from dccp_ext.termination.incumbent import Iterate
+
+MOST_ATTEMPTS = 60
+"""At one step: each doubles a Lipschitz constant, or brings in more rows."""
+SOLVE_WORK, ENTRY_WORK = 2e6, 2e3
+"""Roughly what a convex step costs, and what each entry of its subproblem adds."""
+SNAP = 1e-9
+"""In scales: a solver's error, within which a variable is taken to be on an edge."""
+UPHILL = 1e-4
+"""In the objective's spread: a larger loss is more than a solver's inaccuracy."""
+# An interior-point solution is only as accurate as the square root of its gap, so within this
+# factor of the tolerance the solver is asked for more digits.
+NEARLY_DONE = 30.0
+OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
+OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
+"""Shares of a step to try, if rounding put it just outside a domain or it overflowed."""
+
+
+class Stepper:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.failure = ""
+        """What the solver last said when it failed."""
+        self._backtracking = Backtracking()
+        self._wants_precision, self._position = run.program.is_convex, 0
+        self._too_slow: set[str] = set()
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis.of(self.run.program)
+
+    def step(
+        self, centre: Point, request: Request, screen: Screen | None = None
+    ) -> Iterate | Outcome:
+        """With a ``screen``, far-off rows are left out until a step runs into them."""
+        is_estimating = not request.lipschitz
+        if screen is not None:
+            screen.begin(centre, request.penalties)
+        distrusted = 0
+        for _ in range(MOST_ATTEMPTS):
+            self.run.check_time()
+            asked = request if screen is None else replace(request, penalties=screen.penalties())
+            if is_estimating:
+                asked = replace(asked, lipschitz=self._backtracking.at(centre))
+            model = Subproblem(self._basis, centre, asked)
+            solution = self._solve(model, distrusted, request.gap)
+            if solution.outcome is Outcome.STOPPED:
+                self._halt_unless_progress(model, solution, asked)
+            elif not solution.has_point:
+                if screen is not None and screen.include_all():
+                    continue
+                return solution.outcome
+            point = self._landed(centre, centre.x + model.step(solution))
+            if is_estimating and not self._backtracking.holds(centre, point):
+                continue
+            if solution.outcome is Outcome.INACCURATE and self._is_uphill(centre, point, asked):
+                self.failure = f"{self.run.solver_name} returned an inaccurate point that is worse"
+                distrusted = self._position + 1
+                continue
+            if screen is not None and not screen.accepts(point):
+                continue
+            weights = lagrangian_weights(point, model, model.weights(solution))
+            certificate = certify(point, weights, model.gap(solution))
+            if screen is not None:
+                screen.remember(certificate.multipliers)
+            stationarity = (
+                certificate.stationarity if point.is_finite and solution.has_point else np.inf
+            )
+            if (point.x != centre.x)[point.program.integers].any() and not point.program.is_convex:
+                stationarity = np.inf
+            self._wants_precision = 1 < stationarity / self.run.settings.tol < NEARLY_DONE
+            return Iterate(point, certificate.multipliers, stationarity, model.slacks(solution))
+        self.failure = (
+            "no Lipschitz constant was large enough; check the gradient given to smooth()"
+        )
+        return Outcome.FAILED
+
+    def _solve(self, model: Subproblem, distrusted: int, gap: float) -> ConicSolution:
+        """With each candidate in turn, after the first ``distrusted`` of them."""
+        solver, program = self.run.settings.solver, model.conic
+        candidates = solver.candidates(program)
+        solution = ConicSolution(Outcome.FAILED)
+        for self._position, name in list(enumerate(candidates))[distrusted:]:
+            is_last = name == candidates[-1]
+            if name in self._too_slow and not is_last:
+                continue
+            own = solver.options_for(name, candidates)
+            if rough := choice.rough_options(program, name, gap):
+                solution = self._call(model, name, rough | own)
+                if solution.outcome is Outcome.SOLVED:
+                    break
+            precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+            solution = self._call(model, name, precise | own)
+            if solution.outcome in (Outcome.INACCURATE, Outcome.FAILED) and name == "SCS":
+                self._too_slow.add(name)
+                if not is_last:
+                    continue
+            if solution.outcome not in (Outcome.FAILED, Outcome.STOPPED):
+                break
+            self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
+            if solution.outcome is Outcome.STOPPED:
+                # A continuous solver that runs out of its usual iterations is in trouble.
+                if program.integers.size or (solver.name and solver.options):
+                    break
+                solution = ConicSolution(Outcome.FAILED)
+        return solution
+
+    def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
+        run, program, centre = self.run, model.conic, model.point
+        run.check_time()
+        if program.integers.size and centre.is_finite:
+            program = replace(program, constant=centre.objective / centre.objective_spread)
+        run.work += SOLVE_WORK + ENTRY_WORK * (program.matrix.nnz + program.squares.nnz)
+        began, run.solver_name = time.perf_counter(), name
+        try:
+            solution = solvers.solve(program, name, options, run.settings.seconds_left())
+        except Interrupted as interrupt:
+            self._keep(model, interrupt.solution)
+            raise
+        finally:
+            run.solver_seconds += time.perf_counter() - began
+        if solution.outcome is Outcome.STOPPED:
+            self._keep(model, solution)
+            run.check_time()
+        return solution
+
+    def _keep(self, model: Subproblem, solution: ConicSolution) -> None:
+        """An unfinished solve's point competes for the best so far."""
+        if solution.primal.size and np.isfinite(solution.primal).all():
+            x, integers = model.point.x + model.step(solution), self.run.program.integers
+            x[integers] = np.round(x[integers])
+            self.run.consider(Iterate(self._landed(model.point, x)))
+
+    def _halt_unless_progress(
+        self, model: Subproblem, solution: ConicSolution, request: Request
+    ) -> None:
+        """An incumbent can serve as a step, but the same solve is not given its limit again."""
+        centre, run = model.point, self.run
+        if solution.has_incumbent and model.conic.integers.size and not run.program.is_convex:
+            point = self._landed(centre, centre.x + model.step(solution))
+            if self._rise(centre, point, request) < -run.standings.resolution(centre):
+                return
+        raise Halt("user_limit", f"the solver stopped at a limit of its own ({self.failure})")
+
+    def _is_uphill(self, centre: Point, point: Point, request: Request) -> bool:
+        """An accurate solver could not have done worse than to stay put."""
+        return self._rise(centre, point, request) > UPHILL * centre.objective_spread
+
+    def _rise(self, centre: Point, point: Point, request: Request) -> float:
+        """How much worse the step is than staying put; minus infinity if that was no choice."""
+        could_stay = (centre.residuals <= tolerances(centre, self.run.settings.feas_tol))[
+            request.penalties == ENFORCED
+        ].all()
+        if not could_stay or request.direction is not None:
+            return -np.inf
+        return point.merit(request.penalties) - centre.merit(request.penalties)
+
+    def _landed(self, centre: Point, x: Array) -> Point:
+        program = self.run.program
+        x = program.clipped(x)
+        if program.is_steep:
+            # Beside an infinite slope, a solver's rounding would show in the objective.
+            for edge in (program.box.lower, program.box.upper, program.clipped(np.zeros(x.size))):
+                x = np.where(abs(x - edge) <= SNAP * centre.scales, edge, x)
+        point = Point(program, x)
+        if point.is_inside or not centre.is_inside:
+            return point
+        for fraction in OFF_AN_EDGE if point.is_finite else OFF_A_POLE:
+            nearer = Point(program, program.clipped(centre.x + fraction * (x - centre.x)))
+            if nearer.is_inside:
+                return nearer
+        return point

@@ -1,1 +1,0 @@
-"""The loop of convex steps, and the state of a run."""

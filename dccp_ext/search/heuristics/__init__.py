@@ -1,0 +1,1 @@
+"""Primal heuristics: they propose starts in other basins, and keep what gains."""

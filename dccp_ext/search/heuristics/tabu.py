@@ -1,0 +1,84 @@
+"""Tabu search over discrete changes, with the other variables held."""
+
+from typing import Protocol
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.local.run import Run
+from dccp_ext.program.point import Point
+from dccp_ext.program.samples import Samples, most_samples, sampling_work, with_cones
+from dccp_ext.termination.feasibility import tolerances
+
+STEP_WORK = 1e5
+"""What a step of the walk costs, apart from its samples."""
+PATIENCE = 10
+"""Steps without a record, for each choice."""
+LEAST_TENURE, TENURE_SHARE = 2, 0.15
+"""A changed variable is held for a random number of steps, up to this share of the choices more."""
+RISE, DECAY = 1.3, 0.97
+"""Factors on the penalty of a row that a step violates, and of one that it does not."""
+
+
+class Changes(Protocol):
+    @property
+    def variables(self) -> Array:
+        """One entry or row for each thing that can change."""
+
+    def snapped(self, x: Array) -> Array:
+        """Where the walk sets out from."""
+
+    def changes(self, x: Array) -> tuple[Array, Array]:
+        """For each change, some variables and their new values."""
+
+
+def neighbours(run: Run, choices: Changes, x: Array) -> tuple[Array, Array, Samples]:
+    """The points one change away, the variables that each changes, and their values."""
+    variables, values = choices.changes(x)
+    if len(values) > (most := most_samples(run.program)):
+        chosen = run.random.choice(len(values), most, replace=False)
+        variables, values = variables[chosen], values[chosen]
+    points = np.tile(x, (len(values), 1))
+    np.put_along_axis(points, variables, values, axis=1)
+    run.work += STEP_WORK + sampling_work(run.program, len(points))
+    return points, variables, Samples(run.program, points)
+
+
+def walk(run: Run, choices: Changes, point: Point, rows: Array, work: float) -> Array | None:
+    """The best feasible point on the way, if it beats the given one.
+
+    1. Evaluate every change at once, with penalties on ``rows``, which are those it may violate.
+    2. Make the best change that is not tabu, even uphill, and raise the violated rows' penalties.
+    3. Repeat until the work is spent or records cease.
+    """
+    program, count, limit = run.program, len(choices.variables), run.work + work
+    conditions = with_cones(program, rows)
+    allowed = tolerances(point, run.settings.feas_tol)[conditions]
+    penalties = least = point.objective_spread / point.condition_spreads[conditions] / count**0.5
+    resolution = run.standings.resolution(point)
+    to_beat = point.objective - resolution if run.standings.is_feasible(point) else np.inf
+    x, record, free_at = choices.snapped(point.x), None, np.zeros(point.x.size)
+    step = last_record = 0
+    while run.work < limit and step - last_record < PATIENCE * count:
+        if run.settings.seconds_left() <= 0:
+            break
+        step += 1
+        points, variables, samples = neighbours(run, choices, x)
+        objectives, excess = samples.objectives, samples.excess(rows)
+        is_violated = excess > allowed
+        feasible = np.where(is_violated.any(axis=1), np.inf, objectives)
+        if feasible[chosen := feasible.argmin()] < to_beat:
+            record, to_beat, last_record = points[chosen], feasible[chosen] - resolution, step
+            if program.is_constant[program.objective]:
+                break
+        else:
+            is_tabu = (free_at[variables] > step).any(axis=1)
+            noise = resolution * run.random.random(len(points))  # Breaks ties.
+            chosen = np.where(is_tabu, np.inf, objectives + excess @ penalties + noise).argmin()
+        x = points[chosen]
+        tenure = LEAST_TENURE + run.random.integers(1 + int(TENURE_SHARE * count), endpoint=True)
+        free_at[variables[chosen]] = step + tenure
+        penalties = np.where(
+            is_violated[chosen], RISE * penalties, np.maximum(DECAY * penalties, least)
+        )
+    return record

@@ -1,1 +1,0 @@
-"""Moves that leave a poor critical point, one kind to a file."""
