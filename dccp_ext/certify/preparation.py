@@ -94,9 +94,11 @@ def pushes(program: Program, matrix: Sparse) -> Array:
     of_terms, of_columns = np.zeros(matrix.shape[0], np.int8), np.zeros(matrix.shape[1], np.int8)
     of_columns[: program.variables.stop] = Push.BOTH
     of_terms[program.objective] = Push.DOWN
-    conditions = program.conditions
-    of_conditions = np.where(conditions.is_equality, Push.BOTH, Push.DOWN) * ~conditions.is_implied
-    of_terms[program.rows] = of_conditions[: program.row_count]
+    constraints = program.constraints
+    of_constraints = (
+        np.where(constraints.is_equality, Push.BOTH, Push.DOWN) * ~constraints.is_implied
+    )
+    of_terms[program.rows] = of_constraints[: program.row_count]
     for cones in program.cones:
         of_terms[cones.terms] = Push.BOTH
         if cones.cone is Cone.SOC:

@@ -42,7 +42,7 @@ class Translation:
         for depth, level in enumerate(program.levels, start=1):
             for batch in level.batches:
                 self._write_nodes(batch, depth % DEEPEST_NESTING == 0)
-        self._write_conditions()
+        self._write_constraints()
         self.objective_scale = self._write_objective()
         """Our objective is this times SCIP's."""
 
@@ -73,12 +73,12 @@ class Translation:
                 node = self.writer.named(node, push)
             self._columns[column] = node
 
-    def _write_conditions(self) -> None:
+    def _write_constraints(self) -> None:
         program = self._program
         for number, term in enumerate(range(program.rows.start, program.rows.stop)):
             if not self._pushes[self._matrix.indices[self._span(term)]].all():
                 continue  # It always holds, and nothing else needs its nodes.
-            if program.conditions.is_equality[number]:
+            if program.constraints.is_equality[number]:
                 self.writer.zero(self._term(term))
             else:
                 self.writer.at_most_zero(self._term(term, Push.DOWN))

@@ -31,8 +31,8 @@ from dccp_ext.compiler.stencil import Stencil, Terms, cut_stencil
 from dccp_ext.conic.cones import Cone
 from dccp_ext.program.program import (
     Batch,
-    Conditions,
     ConeBatch,
+    Constraints,
     Level,
     Lineage,
     Program,
@@ -99,11 +99,11 @@ def compile_program(
     }
     lifted_roots = roots.numbered(joined([wires for _, wires in tape.lifts]), -1)
 
-    def per_condition(values: list[object], dtype: type) -> Array:
+    def per_constraint(values: list[object], dtype: type) -> Array:
         return np.repeat(np.array(values, dtype=dtype), [len(each.wires) for each in ordered])
 
-    role = per_condition([each.role for each in ordered], np.int8)
-    is_equality = per_condition([each.cone is Cone.ZERO for each in ordered], bool)
+    role = per_constraint([each.role for each in ordered], np.int8)
+    is_equality = per_constraint([each.cone is Cone.ZERO for each in ordered], bool)
     row_count = sum(each.wires.size for each in scalars)
     is_inequality = np.zeros(roots.count, dtype=bool)
     is_inequality[1 : 1 + row_count] = ~is_equality[:row_count]
@@ -132,7 +132,7 @@ def compile_program(
     lifted = stand_ins, objective + lifted_roots
     facts = analyse(matrix, levels, box, sole, lifted)
 
-    cones, first_condition = [], row_count
+    cones, first_constraint = [], row_count
     for group in cone_groups:
         count, width = sum(len(each.wires) for each in group), group[0].wires.shape[1]
         own = products.get(id(group[0]))
@@ -140,12 +140,12 @@ def compile_program(
             ConeBatch(
                 group[0].cone,
                 objective + firsts[id(group[0])] + np.arange(count * width).reshape(count, width),
-                slice(first_condition, first_condition + count),
+                slice(first_constraint, first_constraint + count),
                 joined([each.exponents for each in group if each.exponents is not None], float),
                 None if own is None else matrix_split(matrix, *(objective + each for each in own)),
             )
         )
-        first_condition += count
+        first_constraint += count
 
     is_implied = np.zeros(role.size, dtype=bool)
     is_implied[:row_count] = ~is_equality[:row_count] & (facts.upper[rows] <= 0)
@@ -156,18 +156,18 @@ def compile_program(
     )
     is_implied[:row_count] |= np.diff(matrix.indptr)[rows] == 0
     for batch in cones:
-        is_implied[batch.conditions] = _is_repeated(batch, matrix, role, facts)
+        is_implied[batch.constraints] = _is_repeated(batch, matrix, role, facts)
     defining = np.concatenate([box.lower_row, box.upper_row])
     is_implied[defining[defining >= 0]] = False
     row_is_convex = np.where(is_equality[:row_count], facts.is_affine[rows], facts.is_convex[rows])
     convex_side = np.zeros(role.size)
     convex_side[:row_count] = 1.0 * facts.is_convex[rows] - facts.is_concave[rows]
     convex_side *= is_equality
-    conditions = Conditions(
+    constraints = Constraints(
         role,
-        per_condition([each.owner for each in ordered], int),
-        per_condition([each.depth for each in ordered], int),
-        per_condition([each.strictness for each in ordered], float),
+        per_constraint([each.owner for each in ordered], int),
+        per_constraint([each.depth for each in ordered], int),
+        per_constraint([each.strictness for each in ordered], float),
         is_equality,
         joined([row_is_convex, *(_is_convex(batch, facts) for batch in cones)]) | is_implied,
         convex_side,
@@ -186,7 +186,7 @@ def compile_program(
         units = infer_units(*centred(telling, box, origins), batches, objective, is_bound)
     units[integers] = np.maximum(units[integers], 1)
     program = Program(
-        *(variables.size, matrix, levels, objective, rows, cones, conditions, facts, box),
+        *(variables.size, matrix, levels, objective, rows, cones, constraints, facts, box),
         *(origins, units, integers, lifted),
         tilt=units * np.random.default_rng(0).uniform(0.1, 1, units.size),
         families=_families(lowered, variables.size),
@@ -255,7 +255,7 @@ def _in_levels(graph: Graph, variables: Array) -> Terms:
 
 def _is_repeated(batch: ConeBatch, matrix: Sparse, role: Array, facts: TermFacts) -> Array:
     """Which cones repeat an earlier domain, as for several atoms of one definite matrix."""
-    is_repeated = (role[batch.conditions] == Role.DOMAIN) & (batch.cone is Cone.PSD)
+    is_repeated = (role[batch.constraints] == Role.DOMAIN) & (batch.cone is Cone.PSD)
     is_repeated &= facts.is_affine[batch.terms].all(axis=1)
     if (own := np.flatnonzero(is_repeated)).size:
         keys = row_keys(matrix[batch.terms[own].ravel()]).reshape(own.size, -1)

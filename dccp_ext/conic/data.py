@@ -40,7 +40,7 @@ class ConicProgram:
     """Added to the objective, so that an integer solver's relative gap is the user's."""
 
 
-class Outcome(Enum):
+class ConicStatus(Enum):
     SOLVED = "solved"
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
@@ -54,7 +54,7 @@ class Outcome(Enum):
 
 @dataclass(frozen=True)
 class ConicSolution:
-    outcome: Outcome
+    status: ConicStatus
     primal: Array = field(default_factory=lambda: np.zeros(0))
     dual: Array = field(default_factory=lambda: np.zeros(0))
     """Empty from a solver that has none."""
@@ -66,11 +66,11 @@ class ConicSolution:
 
     @property
     def has_point(self) -> bool:
-        return self.outcome in (Outcome.SOLVED, Outcome.INACCURATE)
+        return self.status in (ConicStatus.SOLVED, ConicStatus.INACCURATE)
 
     @property
     def has_incumbent(self) -> bool:
-        return self.outcome is Outcome.STOPPED and bool(self.primal.size)
+        return self.status is ConicStatus.STOPPED and bool(self.primal.size)
 
 
 @dataclass(frozen=True, eq=False)

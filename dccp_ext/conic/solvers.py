@@ -14,7 +14,7 @@ from dccp_ext.conic.backends import clarabel, ecos, highs, scip, scs, through_cv
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.choice import Solver
 from dccp_ext.conic.cones import Cone, shortfall
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.conic.interrupts import Interrupted
 
 # SCS stops at 1e-4 by default, which is far from any useful ``feas_tol``.
@@ -32,13 +32,13 @@ def solve(
     if not all(
         np.isfinite(part).all() for part in (program.cost, program.offset, program.matrix.data)
     ):
-        return ConicSolution(Outcome.FAILED, message="the data overflowed")
+        return ConicSolution(ConicStatus.FAILED, message="the data overflowed")
     if not program.cost.size:
         return _without_variables(program)
     deadline = time.monotonic() + seconds
     solution = _call(program, name, options, deadline)
     largest = abs(program.cost).max()
-    if solution.outcome in (Outcome.UNBOUNDED, Outcome.FAILED) and largest > 10:
+    if solution.status in (ConicStatus.UNBOUNDED, ConicStatus.FAILED) and largest > 10:
         # Large penalties can pass for a ray, whose test is relative to the cost.
         scaled = replace(
             program,
@@ -49,12 +49,12 @@ def solve(
         solution = _call(scaled, name, options, deadline)
         pull = None if solution.pull is None else solution.pull * largest**0.5
         solution = replace(solution, dual=solution.dual * largest, pull=pull)
-    if solution.outcome is Outcome.INFEASIBLE_OR_UNBOUNDED:
+    if solution.status is ConicStatus.INFEASIBLE_OR_UNBOUNDED:
         return _infeasible_or_unbounded(program, name, options, deadline)
     if not (solution.has_point or solution.has_incumbent):
         return solution
     if not np.isfinite(solution.primal.sum() + solution.dual.sum()):
-        outcome = Outcome.FAILED if solution.has_point else Outcome.STOPPED
+        outcome = ConicStatus.FAILED if solution.has_point else ConicStatus.STOPPED
         return ConicSolution(outcome, message="the solution is not finite")
     if program.integers.size or solution.dual.size < program.offset.size:
         return _with_integers_fixed(program, solution, deadline)
@@ -66,7 +66,7 @@ def _call(
 ) -> ConicSolution:
     seconds = deadline - time.monotonic()
     if seconds <= 0:
-        return ConicSolution(Outcome.STOPPED, message="no time was left")
+        return ConicSolution(ConicStatus.STOPPED, message="no time was left")
     settings = DEFAULT_OPTIONS.get(name, {}) | options
     verbose = bool(settings.pop("verbose", False))
     with quiet.muted() if name in ("SCS", "OSQP") and not verbose else nullcontext():
@@ -91,9 +91,9 @@ def _infeasible_or_unbounded(
     aimless = replace(program, cost=0 * program.cost, squares=program.squares[:0])
     solution = _call(aimless, name, options, deadline)
     if solution.has_point or solution.has_incumbent:
-        return ConicSolution(Outcome.UNBOUNDED, message="unbounded")
-    if solution.outcome is Outcome.INFEASIBLE_OR_UNBOUNDED:
-        return ConicSolution(Outcome.INFEASIBLE, message="infeasible")
+        return ConicSolution(ConicStatus.UNBOUNDED, message="unbounded")
+    if solution.status is ConicStatus.INFEASIBLE_OR_UNBOUNDED:
+        return ConicSolution(ConicStatus.INFEASIBLE, message="infeasible")
     return solution
 
 
@@ -107,7 +107,7 @@ def _without_variables(program: ConicProgram) -> ConicSolution:
         vectors = np.split(values, np.cumsum(cones.sizes[cone])[:-1])
         for number, vector in enumerate(vectors):
             worst = max(worst, shortfall(cone, vector[None], cones.exponents[number:][:1])[0])
-    outcome = Outcome.SOLVED if worst <= NEGLIGIBLE else Outcome.INFEASIBLE
+    outcome = ConicStatus.SOLVED if worst <= NEGLIGIBLE else ConicStatus.INFEASIBLE
     return ConicSolution(outcome, np.zeros(0), np.zeros(program.offset.size))
 
 

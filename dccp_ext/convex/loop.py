@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from dccp_ext.conic.data import Outcome
+from dccp_ext.conic.data import ConicStatus
 from dccp_ext.convex import repair
 from dccp_ext.convex.policy import Policy
 from dccp_ext.convex.screening import Screen
@@ -14,7 +14,7 @@ from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.run import Halt
 from dccp_ext.local.runaway import halt_if_boundless
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.divergence import has_run_off
 from dccp_ext.termination.feasibility import is_feasible
 from dccp_ext.termination.incumbent import Iterate
@@ -47,25 +47,27 @@ class Loop:
         """Iterate until the point is critical or the policy stops."""
         run, policy = self._run, self._policy
         previous = current = start
-        first = run.standings.start or start.point
+        first = run.incumbent.start or start.point
         self._streak, self.has_ended = 0, True
         while True:
             run.check_limits()
-            trial, request = self._extrapolated(previous, current) or self._plain(current)
-            improved = policy.improve(current, trial, request)
+            trial, formulation = self._extrapolated(previous, current) or self._plain(current)
+            improved = policy.improve(current, trial, formulation)
             self._streak = self._streak + 1 if improved is trial else 0
             previous, current = current, improved
-            run.record(current, request.penalties, policy.name)
+            run.record(current, formulation.penalties, policy.name)
             if has_run_off(first, current.point) and not run.is_critical(current):
                 halt_if_boundless(run, first, current.point)
-                return run.standings.best or start
-            if policy.update(previous, current, request) or run.is_critical(current):
+                return run.incumbent.best or start
+            if policy.update(previous, current, formulation) or run.is_critical(current):
                 return current
             if hands_over is not None and hands_over(previous.point, current.point):
                 self.has_ended = False
                 return current
 
-    def _extrapolated(self, previous: Iterate, current: Iterate) -> tuple[Iterate, Request] | None:
+    def _extrapolated(
+        self, previous: Iterate, current: Iterate
+    ) -> tuple[Iterate, Formulation] | None:
         """A step from beyond the current point; None unless it lowers the penalised objective."""
         policy, program = self._policy, self._run.program
         factor = (
@@ -77,43 +79,43 @@ class Loop:
         centre = Point(program, program.clipped(x + factor * (x - previous.point.x)))
         if not (centre.is_inside and centre.has_signs_of(current.point)):
             return None
-        request = policy.request(centre)
-        trial = self._stepper.step(centre, request, self._screen)
+        formulation = policy.formulate(centre)
+        trial = self._stepper.step(centre, formulation, self._screen)
         if (
             isinstance(trial, Iterate)
-            and policy.merit(trial.point, request) <= policy.merit(current.point, request)
+            and policy.merit(trial.point, formulation) <= policy.merit(current.point, formulation)
             and not _is_long(current.point, trial.point)
-            and policy.accepts(current, trial, request)
+            and policy.accepts(current, trial, formulation)
         ):
-            return trial, request
+            return trial, formulation
         self._streak = 0
         return None
 
-    def _plain(self, current: Iterate) -> tuple[Iterate, Request]:
+    def _plain(self, current: Iterate) -> tuple[Iterate, Formulation]:
         policy, stepper, centre = self._policy, self._stepper, current.point
         radius, stiffness, was_projected = np.inf, 0.0, False
         for _ in range(MOST_RETRIES):
-            request = policy.request(centre)
-            proximal = request.proximal + stiffness * centre.objective_spread / centre.scales**2
-            asked = replace(request, radius=min(radius, request.radius), proximal=proximal)
+            formulation = policy.formulate(centre)
+            proximal = formulation.proximal + stiffness * centre.objective_spread / centre.scales**2
+            asked = replace(formulation, radius=min(radius, formulation.radius), proximal=proximal)
             trial = stepper.step(centre, asked, self._screen)
             if isinstance(trial, Iterate) and not trial.point.is_finite:
-                trial, stepper.failure = Outcome.FAILED, "the step left the model's domain"
-            ran_away = trial is Outcome.UNBOUNDED or (
+                trial, stepper.failure = ConicStatus.FAILED, "the step left the model's domain"
+            ran_away = trial is ConicStatus.UNBOUNDED or (
                 isinstance(trial, Iterate) and _is_long(centre, trial.point)
             )
             if ran_away and np.isinf(radius):
-                if centre.program.is_convex and trial is Outcome.UNBOUNDED:
+                if centre.program.is_convex and trial is ConicStatus.UNBOUNDED:
                     centre = repair.projected(stepper, centre)
-                self._halt_if_unbounded(centre, request)
-                if _needs_higher_penalties(trial, centre, request) and policy.raise_penalties():
+                self._halt_if_unbounded(centre, formulation)
+                if _needs_higher_penalties(trial, centre, formulation) and policy.raise_penalties():
                     continue
             if isinstance(trial, Iterate):
-                if policy.accepts(current, trial, request):
-                    return trial, request
-            elif trial is Outcome.UNBOUNDED and np.isinf(radius):
+                if policy.accepts(current, trial, formulation):
+                    return trial, formulation
+            elif trial is ConicStatus.UNBOUNDED and np.isinf(radius):
                 radius = SAFE_RADIUS
-            elif trial is Outcome.INFEASIBLE and policy.relax():
+            elif trial is ConicStatus.INFEASIBLE and policy.relax():
                 continue
             elif not was_projected:
                 was_projected, nearest = True, repair.projected(stepper, centre)
@@ -133,14 +135,14 @@ class Loop:
             "Try another solver=, other solver_opts, or another start."
         )
 
-    def _halt_if_unbounded(self, centre: Point, request: Request) -> None:
+    def _halt_if_unbounded(self, centre: Point, formulation: Formulation) -> None:
         """Without slacks the subproblem lies inside the problem, so its rays are the problem's."""
         program = centre.program
         is_guessed = any(getattr(b.kernel, "lipschitz", 0) is None for b in program.smooth_batches)
         if is_guessed or not is_feasible(centre, self._run.settings.feas_tol):
             return
-        strict = Request(np.full(request.penalties.size, ENFORCED))
-        if self._stepper.step(centre, strict) is not Outcome.UNBOUNDED:
+        strict = Formulation(np.full(formulation.penalties.size, ENFORCED))
+        if self._stepper.step(centre, strict) is not ConicStatus.UNBOUNDED:
             return
         # Beside a pole, a solver can mistake huge slopes for a ray; a real one leads far away.
         reach = 10 * LONG_STEP * float((centre.magnitudes / centre.scales).max())
@@ -154,10 +156,12 @@ def _is_long(before: Point, after: Point) -> bool:
     return bool((abs(after.x - before.x) > LONG_STEP * before.magnitudes).any())
 
 
-def _needs_higher_penalties(trial: Iterate | Outcome, centre: Point, request: Request) -> bool:
+def _needs_higher_penalties(
+    trial: Iterate | ConicStatus, centre: Point, formulation: Formulation
+) -> bool:
     """Whether a runaway step may have been bought with slack."""
-    is_priced = np.isfinite(request.penalties) & (request.penalties > 0)
+    is_penalised = np.isfinite(formulation.penalties) & (formulation.penalties > 0)
     if not isinstance(trial, Iterate):
-        return bool(is_priced.any())
-    allowed = np.maximum(centre.excess, centre.condition_spreads)
-    return bool((trial.point.excess > 10 * allowed)[is_priced].any())
+        return bool(is_penalised.any())
+    allowed = np.maximum(centre.excess, centre.constraint_spreads)
+    return bool((trial.point.excess > 10 * allowed)[is_penalised].any())

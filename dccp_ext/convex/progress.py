@@ -40,7 +40,7 @@ class Progress:
             self._least_residual, self._since_news = current.stationarity, 0
 
     def note_violating(self, infeasibility: float, penalties_are_high: bool) -> None:
-        """A step that violated some conditions for want of a higher penalty."""
+        """A step that violated some constraints for want of a higher penalty."""
         if infeasibility < (1 - LEAST_REDUCTION) * self._least_infeasibility:
             self._idle, self._least_infeasibility = 0, infeasibility
         else:

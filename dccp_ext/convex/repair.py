@@ -3,17 +3,17 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.conic.data import Outcome
+from dccp_ext.conic.data import ConicStatus
 from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.run import Halt
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Request
+from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Formulation
 from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
 
 MARGIN = 0.05
 """In spreads: how far inside its domain a start is put, to keep it off infinite slopes."""
-MARGIN_PRICE = 1e3
+MARGIN_PENALTY = 1e3
 """For each spread. High enough to be met where it can be, but a margin may not fit."""
 MOST_REPAIRS = 12
 """Each gets past one more level of nested domains, or tries a narrower margin."""
@@ -24,36 +24,41 @@ DEPTH, SHRINK = 0.3, 0.1
 
 
 def _nearest(
-    stepper: Stepper, point: Point, request: Request, pull: float = 1.0
-) -> Iterate | Outcome:
+    stepper: Stepper, point: Point, formulation: Formulation, pull: float = 1.0
+) -> Iterate | ConicStatus:
     """The integer solvers take no quadratic term, so with integers any point will do."""
     proximal = 0.0 if point.program.integers.size else pull / point.scales**2
     direction = np.zeros(point.x.size)
     return stepper.step(
-        point, Request(request.penalties, proximal, margins=request.margins, direction=direction)
+        point,
+        Formulation(
+            formulation.penalties, proximal, margins=formulation.margins, direction=direction
+        ),
     )
 
 
-def meets_convex_conditions(point: Point, feas_tol: float) -> bool:
-    convex = point.program.conditions.is_convex
+def meets_convex_constraints(point: Point, feas_tol: float) -> bool:
+    convex = point.program.constraints.is_convex
     return bool((point.residuals <= tolerances(point, feas_tol))[convex].all())
 
 
 def projected(stepper: Stepper, point: Point) -> Point:
-    """The nearest point that meets the convex conditions. Halts if there is provably none."""
+    """The nearest point that meets the convex constraints. Halts if there is provably none."""
     program, run = point.program, stepper.run
-    if point.is_finite and meets_convex_conditions(point, run.settings.feas_tol):
+    if point.is_finite and meets_convex_constraints(point, run.settings.feas_tol):
         return point
-    convex = program.conditions.is_convex
-    nearest = _nearest(stepper, point, Request(np.where(convex, ENFORCED, LEFT_OUT)))
+    convex = program.constraints.is_convex
+    nearest = _nearest(stepper, point, Formulation(np.where(convex, ENFORCED, LEFT_OUT)))
     if isinstance(nearest, Iterate):
         return nearest.point
-    if nearest is Outcome.INFEASIBLE:
+    if nearest is ConicStatus.INFEASIBLE:
         # A solver can call a set with no interior empty, so see how near it is possible to get.
-        prices = np.where(program.conditions.is_domain, ENFORCED, 1 / point.condition_spreads)
-        closest = _nearest(stepper, point, Request(np.where(convex, prices, LEFT_OUT)), pull=0.0)
+        penalties = np.where(program.constraints.is_domain, ENFORCED, 1 / point.constraint_spreads)
+        closest = _nearest(
+            stepper, point, Formulation(np.where(convex, penalties, LEFT_OUT)), pull=0.0
+        )
         if isinstance(closest, Iterate):
-            if meets_convex_conditions(closest.point, run.settings.feas_tol):
+            if meets_convex_constraints(closest.point, run.settings.feas_tol):
                 return closest.point
             run.consider(Iterate(closest.point))
         reason = "the convex constraints alone have no common point"
@@ -61,8 +66,8 @@ def projected(stepper: Stepper, point: Point) -> Point:
     return point
 
 
-def _farkas_certificate(closest: Iterate | Outcome) -> Array | None:
-    """The multipliers of least violation weigh the conditions into one that no point meets."""
+def _farkas_certificate(closest: Iterate | ConicStatus) -> Array | None:
+    """The multipliers of least violation weigh the constraints into one that no point meets."""
     if not isinstance(closest, Iterate) or closest.multipliers is None:
         return None
     program = closest.point.program
@@ -73,36 +78,36 @@ def _farkas_certificate(closest: Iterate | Outcome) -> Array | None:
 
 
 def extreme_point(stepper: Stepper, point: Point) -> Point:
-    """As far in a random direction as the convex conditions allow, within reason."""
+    """As far in a random direction as the convex constraints allow, within reason."""
     direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
-    convex = np.where(point.program.conditions.is_convex, ENFORCED, LEFT_OUT)
+    convex = np.where(point.program.constraints.is_convex, ENFORCED, LEFT_OUT)
     proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
-    moved = stepper.step(point, Request(convex, proximal, direction=direction))
+    moved = stepper.step(point, Formulation(convex, proximal, direction=direction))
     return moved.point if isinstance(moved, Iterate) else point
 
 
 def deep_inside(stepper: Stepper, point: Point) -> Point:
     """A point near the origin that is well inside the convex cones."""
     program = point.program
-    conditions, small = program.conditions, Point(program, program.clipped(SHRINK * point.x))
-    is_cone = conditions.is_convex & (np.arange(conditions.count) >= program.row_count)
-    penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
-    penalties[is_cone] = MARGIN_PRICE / point.condition_spreads[is_cone]
-    margins = is_cone * DEPTH * point.condition_spreads
-    moved = _nearest(stepper, small, Request(penalties, margins=margins))
+    constraints, small = program.constraints, Point(program, program.clipped(SHRINK * point.x))
+    is_cone = constraints.is_convex & (np.arange(constraints.count) >= program.row_count)
+    penalties = np.where(constraints.is_convex, ENFORCED, LEFT_OUT)
+    penalties[is_cone] = MARGIN_PENALTY / point.constraint_spreads[is_cone]
+    margins = is_cone * DEPTH * point.constraint_spreads
+    moved = _nearest(stepper, small, Formulation(penalties, margins=margins))
     return moved.point if isinstance(moved, Iterate) else point
 
 
 def is_in_domain(point: Point, feas_tol: float) -> bool:
-    outside = point.program.conditions.is_domain & (point.residuals > feas_tol)
+    outside = point.program.constraints.is_domain & (point.residuals > feas_tol)
     return point.is_finite and not outside.any()
 
 
 def inside_domain(stepper: Stepper, point: Point) -> Point | None:
     """The point itself if it is in every domain, one nearby that is, or None."""
     program, run = point.program, stepper.run
-    conditions = program.conditions
-    is_limit = conditions.is_domain & ~conditions.is_equality
+    constraints = program.constraints
+    is_limit = constraints.is_domain & ~constraints.is_equality
     for attempt in range(MOST_REPAIRS):
         if is_in_domain(point, run.settings.feas_tol):
             return point
@@ -113,12 +118,12 @@ def inside_domain(stepper: Stepper, point: Point) -> Point | None:
             if is_in_domain(point, run.settings.feas_tol):
                 return point
         # Beyond the first atom that is undefined, values are stand-ins.
-        deepest = conditions.depth[is_limit & (point.residuals >= 0)].min(initial=2**30)
-        pushed = is_limit & (conditions.is_convex | (conditions.depth <= deepest))
-        penalties = np.where(conditions.is_convex, ENFORCED, LEFT_OUT)
-        penalties[pushed] = MARGIN_PRICE / point.condition_spreads[pushed]
-        margins = np.where(pushed, MARGIN * 0.3**attempt * point.condition_spreads, 0)
-        moved = _nearest(stepper, point, Request(penalties, margins=margins))
+        deepest = constraints.depth[is_limit & (point.residuals >= 0)].min(initial=2**30)
+        pushed = is_limit & (constraints.is_convex | (constraints.depth <= deepest))
+        penalties = np.where(constraints.is_convex, ENFORCED, LEFT_OUT)
+        penalties[pushed] = MARGIN_PENALTY / point.constraint_spreads[pushed]
+        margins = np.where(pushed, MARGIN * 0.3**attempt * point.constraint_spreads, 0)
+        moved = _nearest(stepper, point, Formulation(penalties, margins=margins))
         point = moved.point if isinstance(moved, Iterate) else projected(stepper, point)
     projected(stepper, point)
     return None

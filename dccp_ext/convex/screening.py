@@ -18,11 +18,11 @@ CROWD = 50
 
 
 def optional_rows(program: Program) -> Array:
-    """The conditions that a subproblem can do without: nonconvex inequalities of the user's."""
-    conditions = program.conditions
-    is_row = np.arange(conditions.count) < program.row_count
+    """The constraints that a subproblem can do without: nonconvex inequalities of the user's."""
+    constraints = program.constraints
+    is_row = np.arange(constraints.count) < program.row_count
     return np.flatnonzero(
-        is_row & ~(conditions.is_convex | conditions.is_equality | conditions.is_domain)
+        is_row & ~(constraints.is_convex | constraints.is_equality | constraints.is_domain)
     )
 
 
@@ -45,7 +45,7 @@ class Screen:
 
     def begin(self, centre: Point, penalties: Array) -> None:
         self._centre, self._penalties = centre, penalties
-        nearness = (centre.residuals / centre.condition_spreads)[self._rows]
+        nearness = (centre.residuals / centre.constraint_spreads)[self._rows]
         self._included = (nearness > 0) | self._was_active
         self._included[np.argpartition(-nearness, self._quota)[: self._quota]] = True
 
@@ -62,7 +62,7 @@ class Screen:
 
     def accepts(self, point: Point) -> bool:
         """Whether the rows left out cost little of the step's gain; if not, they come in."""
-        nearness = (point.residuals / point.condition_spreads)[self._rows]
+        nearness = (point.residuals / point.constraint_spreads)[self._rows]
         missed = (nearness > 0) & ~self._included & (self._penalties[self._rows] > 0)
         if not missed.any():
             return True

@@ -9,7 +9,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic import choice, solvers
-from dccp_ext.conic.data import ConicSolution, Outcome
+from dccp_ext.conic.data import ConicSolution, ConicStatus
 from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.convex.lipschitz import Backtracking
 from dccp_ext.convex.screening import Screen
@@ -17,7 +17,7 @@ from dccp_ext.local.run import Halt, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.duals import lagrangian_weights
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.termination.criticality import certify
 from dccp_ext.termination.feasibility import tolerances
@@ -53,30 +53,34 @@ class Stepper:
         return Basis.of(self.run.program)
 
     def step(
-        self, centre: Point, request: Request, screen: Screen | None = None
-    ) -> Iterate | Outcome:
+        self, centre: Point, formulation: Formulation, screen: Screen | None = None
+    ) -> Iterate | ConicStatus:
         """With a ``screen``, far-off rows are left out until a step runs into them."""
-        is_estimating = not request.lipschitz
+        is_estimating = not formulation.lipschitz
         if screen is not None:
-            screen.begin(centre, request.penalties)
+            screen.begin(centre, formulation.penalties)
         distrusted = 0
         for _ in range(MOST_ATTEMPTS):
             self.run.check_time()
-            asked = request if screen is None else replace(request, penalties=screen.penalties())
+            asked = (
+                formulation
+                if screen is None
+                else replace(formulation, penalties=screen.penalties())
+            )
             if is_estimating:
                 asked = replace(asked, lipschitz=self._backtracking.at(centre))
             model = Subproblem(self._basis, centre, asked)
-            solution = self._solve(model, distrusted, request.gap)
-            if solution.outcome is Outcome.STOPPED:
+            solution = self._solve(model, distrusted, formulation.gap)
+            if solution.status is ConicStatus.STOPPED:
                 self._halt_unless_progress(model, solution, asked)
             elif not solution.has_point:
                 if screen is not None and screen.include_all():
                     continue
-                return solution.outcome
+                return solution.status
             point = self._landed(centre, centre.x + model.step(solution))
             if is_estimating and not self._backtracking.holds(centre, point):
                 continue
-            if solution.outcome is Outcome.INACCURATE and self._is_uphill(centre, point, asked):
+            if solution.status is ConicStatus.INACCURATE and self._is_uphill(centre, point, asked):
                 self.failure = f"{self.run.solver_name} returned an inaccurate point that is worse"
                 distrusted = self._position + 1
                 continue
@@ -96,13 +100,13 @@ class Stepper:
         self.failure = (
             "no Lipschitz constant was large enough; check the gradient given to smooth()"
         )
-        return Outcome.FAILED
+        return ConicStatus.FAILED
 
     def _solve(self, model: Subproblem, distrusted: int, gap: float) -> ConicSolution:
         """With each candidate in turn, after the first ``distrusted`` of them."""
         solver, program = self.run.settings.solver, model.conic
         candidates = solver.candidates(program)
-        solution = ConicSolution(Outcome.FAILED)
+        solution = ConicSolution(ConicStatus.FAILED)
         for self._position, name in list(enumerate(candidates))[distrusted:]:
             is_last = name == candidates[-1]
             if name in self._too_slow and not is_last:
@@ -110,22 +114,22 @@ class Stepper:
             own = solver.options_for(name, candidates)
             if rough := choice.rough_options(program, name, gap):
                 solution = self._call(model, name, rough | own)
-                if solution.outcome is Outcome.SOLVED:
+                if solution.status is ConicStatus.SOLVED:
                     break
             precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
             solution = self._call(model, name, precise | own)
-            if solution.outcome in (Outcome.INACCURATE, Outcome.FAILED) and name == "SCS":
+            if solution.status in (ConicStatus.INACCURATE, ConicStatus.FAILED) and name == "SCS":
                 self._too_slow.add(name)
                 if not is_last:
                     continue
-            if solution.outcome not in (Outcome.FAILED, Outcome.STOPPED):
+            if solution.status not in (ConicStatus.FAILED, ConicStatus.STOPPED):
                 break
             self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
-            if solution.outcome is Outcome.STOPPED:
+            if solution.status is ConicStatus.STOPPED:
                 # A continuous solver that runs out of its usual iterations is in trouble.
                 if program.integers.size or (solver.name and solver.options):
                     break
-                solution = ConicSolution(Outcome.FAILED)
+                solution = ConicSolution(ConicStatus.FAILED)
         return solution
 
     def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
@@ -142,7 +146,7 @@ class Stepper:
             raise
         finally:
             run.solver_seconds += time.perf_counter() - began
-        if solution.outcome is Outcome.STOPPED:
+        if solution.status is ConicStatus.STOPPED:
             self._keep(model, solution)
             run.check_time()
         return solution
@@ -155,28 +159,28 @@ class Stepper:
             self.run.consider(Iterate(self._landed(model.point, x)))
 
     def _halt_unless_progress(
-        self, model: Subproblem, solution: ConicSolution, request: Request
+        self, model: Subproblem, solution: ConicSolution, formulation: Formulation
     ) -> None:
         """An incumbent can serve as a step, but the same solve is not given its limit again."""
         centre, run = model.point, self.run
         if solution.has_incumbent and model.conic.integers.size and not run.program.is_convex:
             point = self._landed(centre, centre.x + model.step(solution))
-            if self._rise(centre, point, request) < -run.standings.resolution(centre):
+            if self._rise(centre, point, formulation) < -run.incumbent.resolution(centre):
                 return
         raise Halt("user_limit", f"the solver stopped at a limit of its own ({self.failure})")
 
-    def _is_uphill(self, centre: Point, point: Point, request: Request) -> bool:
+    def _is_uphill(self, centre: Point, point: Point, formulation: Formulation) -> bool:
         """An accurate solver could not have done worse than to stay put."""
-        return self._rise(centre, point, request) > UPHILL * centre.objective_spread
+        return self._rise(centre, point, formulation) > UPHILL * centre.objective_spread
 
-    def _rise(self, centre: Point, point: Point, request: Request) -> float:
+    def _rise(self, centre: Point, point: Point, formulation: Formulation) -> float:
         """How much worse the step is than staying put; minus infinity if that was no choice."""
         could_stay = (centre.residuals <= tolerances(centre, self.run.settings.feas_tol))[
-            request.penalties == ENFORCED
+            formulation.penalties == ENFORCED
         ].all()
-        if not could_stay or request.direction is not None:
+        if not could_stay or formulation.direction is not None:
             return -np.inf
-        return point.merit(request.penalties) - centre.merit(request.penalties)
+        return point.merit(formulation.penalties) - centre.merit(formulation.penalties)
 
     def _landed(self, centre: Point, x: Array) -> Point:
         program = self.run.program

@@ -19,12 +19,12 @@ def banner(title: str, rule: str = "-") -> str:
 
 
 def opening(method: str, program: Program) -> str:
-    conditions = program.conditions
-    own = conditions.of_user
+    constraints = program.constraints
+    own = constraints.of_user
     return (
         f"{banner(f'dccp_ext: method {method}', '=')}\n"
         f"{program.variable_count} scalar variables and {own.size} constraint rows, "
-        f"of which {(~conditions.is_convex[own]).sum()} are nonconvex.\n{banner('Iterations')}"
+        f"of which {(~constraints.is_convex[own]).sum()} are nonconvex.\n{banner('Iterations')}"
     )
 
 

@@ -173,7 +173,7 @@ class Model:
         with np.errstate(all="ignore"):
             point = Point(self.program, x)
             failing = np.flatnonzero(point.residuals > tolerances(point, feas_tol))
-        owners = self.program.conditions.owner[failing[np.argsort(-point.residuals[failing])]]
+        owners = self.program.constraints.owner[failing[np.argsort(-point.residuals[failing])]]
         return [owner for owner in dict.fromkeys(owners.tolist()) if owner >= 0]
 
 

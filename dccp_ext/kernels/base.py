@@ -16,8 +16,8 @@ from dccp_ext.conic.builder import Builder
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConeList, Template
 from dccp_ext.conic.form import Form, columns
-from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
 from dccp_ext.kernels.bounds import Bounds
+from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
 
 DIFFERENCE_STEP = 1e-5
 """In spreads: about the cube root of the rounding, which suits a central difference."""
@@ -114,7 +114,7 @@ class Kernel(ABC):
     def bound(self, site: Site, sign: float) -> Form:
         """A convex upper bound on ``sign`` times the change in value, zero at the point."""
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         """The Hessian for each row; on a kink's smooth piece. By default, from slopes."""
         count, arity = args.shape
         steps = DIFFERENCE_STEP * spread
@@ -123,8 +123,8 @@ class Kernel(ABC):
         ahead, behind = self.slope(probes.reshape(-1, arity)).reshape(2, count, arity, arity)
         halves = (ahead - behind) / (4 * steps[:, :, None])
         if arity == 1:
-            return SparseBends(2 * halves[:, 0])
-        return DenseBends(lambda steps: steps @ (halves + halves.swapaxes(1, 2)))
+            return SparseHessians(2 * halves[:, 0])
+        return DenseHessians(lambda steps: steps @ (halves + halves.swapaxes(1, 2)))
 
     def domain(self, count: int) -> Array:
         """The `Domain` of each argument."""

@@ -9,7 +9,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.kernels.base import Domain, Kernel, Site, Trend
-from dccp_ext.kernels.bends import Bends, SparseBends
+from dccp_ext.kernels.hessians import Hessians, SparseHessians
 
 # One step may shrink a denominator to this fraction of itself, and no further.
 NEAREST_TO_POLE = 1e-3
@@ -25,8 +25,8 @@ class Product(Kernel):
     def slope(self, args: Array) -> Array:
         return args[:, ::-1]
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(np.ones((len(args), 1)), (np.array([0]), np.array([1])))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(np.ones((len(args), 1)), (np.array([0]), np.array([1])))
 
     def trends_within(self, lower: Array, upper: Array) -> Array:
         falling = np.where(upper[:, ::-1] <= 0, Trend.FALLING, Trend.MIXED)
@@ -61,8 +61,8 @@ class Reciprocal(Kernel):
     def slope(self, args: Array) -> Array:
         return -1 / args**2
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(2 / (args * args * args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(2 / (args * args * args))
 
     def trends(self, count: int) -> Array:
         return np.array([Trend.FALLING])
@@ -127,10 +127,10 @@ class SmoothElementwise(Smooth):
     def slope(self, args: Array) -> Array:
         return np.asarray(self.derivative(args[:, 0]), dtype=float)[:, None]
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         if self.second_derivative is None:
-            return super().bends(args, spread)
-        return SparseBends(self.second_derivative(args))
+            return super().hessians(args, spread)
+        return SparseHessians(self.second_derivative(args))
 
 
 @dataclass(frozen=True)

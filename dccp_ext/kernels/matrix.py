@@ -12,7 +12,7 @@ from scipy import special
 from dccp_ext.arrays import Array
 from dccp_ext.conic.form import Form
 from dccp_ext.kernels.base import ConvexKernel, Site
-from dccp_ext.kernels.bends import Bends, DenseBends
+from dccp_ext.kernels.hessians import DenseHessians, Hessians
 from dccp_ext.kernels.vector import LipschitzKernel, SumLargest
 
 # Eigenvalues this far below zero, relative to the largest, are a solver's rounding.
@@ -82,7 +82,7 @@ class Spectral(ConvexKernel):
     def of_spectrum(self, spectrum: Array) -> Array: ...
 
     @abstractmethod
-    def spectrum_bend(self, spectrum: Array) -> Array:
+    def spectrum_curvature(self, spectrum: Array) -> Array:
         """The derivative of each entry of `spectrum_slope`, which depends on no other."""
 
     @abstractmethod
@@ -95,10 +95,12 @@ class Spectral(ConvexKernel):
         spectrum, vectors = np.linalg.eigh(_symmetric(args))
         return _from_spectrum(vectors, self.spectrum_slope(spectrum))
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         """By the formula of Daleckii and Krein."""
         spectrum, vectors = np.linalg.eigh(_symmetric(args))
-        divided = _divided(self.spectrum_slope(spectrum), spectrum, self.spectrum_bend(spectrum))
+        divided = _divided(
+            self.spectrum_slope(spectrum), spectrum, self.spectrum_curvature(spectrum)
+        )
         basis, back = vectors[:, None], vectors.swapaxes(1, 2)[:, None]
 
         def along(steps: Array) -> Array:
@@ -106,7 +108,7 @@ class Spectral(ConvexKernel):
             turned = divided[:, None] * (turned + turned.swapaxes(2, 3)) / 2
             return (basis @ turned @ back).reshape(steps.shape)
 
-        return DenseBends(along)
+        return DenseHessians(along)
 
     def kept(self, site: Site) -> Form:
         count, order = len(site.terms), math.isqrt(site.terms.shape[1])
@@ -127,7 +129,7 @@ class LargestEigenvalues(Spectral, LipschitzKernel):
     def spectrum_slope(self, spectrum: Array) -> Array:
         return SumLargest(self.count).slope(spectrum)
 
-    def spectrum_bend(self, spectrum: Array) -> Array:
+    def spectrum_curvature(self, spectrum: Array) -> Array:
         return np.zeros(spectrum.shape)
 
     def expression(self, args: cp.Expression) -> cp.Expression:
@@ -147,7 +149,7 @@ class NegLogDet(OnDefiniteMatrices, Spectral):
     def spectrum_slope(self, spectrum: Array) -> Array:
         return -1 / spectrum
 
-    def spectrum_bend(self, spectrum: Array) -> Array:
+    def spectrum_curvature(self, spectrum: Array) -> Array:
         return 1 / spectrum**2
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
@@ -171,7 +173,7 @@ class TraceInverse(OnDefiniteMatrices, Spectral):
     def spectrum_slope(self, spectrum: Array) -> Array:
         return -1 / spectrum**2
 
-    def spectrum_bend(self, spectrum: Array) -> Array:
+    def spectrum_curvature(self, spectrum: Array) -> Array:
         return 2 / spectrum**3
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
@@ -197,7 +199,7 @@ class NegMatrixEntropy(OnDefiniteMatrices, Spectral):
     def spectrum_slope(self, spectrum: Array) -> Array:
         return np.log(spectrum) + 1
 
-    def spectrum_bend(self, spectrum: Array) -> Array:
+    def spectrum_curvature(self, spectrum: Array) -> Array:
         return 1 / spectrum
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
@@ -271,7 +273,7 @@ class MatrixFraction(OnDefiniteMatrices):
         parts = (-solved @ solved.swapaxes(1, 2), 2 * solved)
         return np.column_stack([part.reshape(len(args), -1) for part in parts])
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         split, solved = self.order**2, self._solved(args)[1][:, None]
         inverse = np.linalg.pinv(_symmetric(args[:, :split]), hermitian=True)[:, None]
 
@@ -283,7 +285,7 @@ class MatrixFraction(OnDefiniteMatrices):
             parts = half + half.swapaxes(2, 3), 2 * change
             return np.concatenate([part.reshape(*steps.shape[:2], -1) for part in parts], axis=2)
 
-        return DenseBends(along)
+        return DenseHessians(along)
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         split = self.order**2
@@ -327,13 +329,13 @@ class SingularNorm(LipschitzKernel):
         rank = None if self.nuclear else 1
         return (left[:, :, :rank] @ right[:, :rank]).reshape(args.shape)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         """As for the eigenvalues of ``[[0, A], [A', 0]]``: each singular value with both signs."""
         matrices = args.reshape(len(args), self.rows, -1)
         left, spectrum, right = np.linalg.svd(matrices, full_matrices=False)
         weights = np.zeros(spectrum.shape)
         weights[:, : None if self.nuclear else 1] = 1
-        # A singular value that vanishes is on its kink, where it bends nothing.
+        # A singular value that vanishes is on its kink, where it adds no curvature.
         is_zero = spectrum <= ROUNDING * spectrum[:, :1]
         weights[is_zero], spectrum[is_zero] = 0, 0
         inverse = (weights / np.where(is_zero, 1, spectrum))[:, None, None]
@@ -350,7 +352,7 @@ class SingularNorm(LipschitzKernel):
             change = left @ (turned @ right + inverse.mT * (on_left - core @ right))
             return (change + ((on_right - left @ core) * inverse) @ right).reshape(steps.shape)
 
-        return DenseBends(along)
+        return DenseHessians(along)
 
     def kept(self, site: Site) -> Form:
         # Either norm of the error is at most the sum of its entries' sizes.

@@ -19,7 +19,7 @@ from dccp_ext.kernels.base import (
     epigraph_template,
     plain_template,
 )
-from dccp_ext.kernels.bends import Bends, SparseBends
+from dccp_ext.kernels.hessians import Hessians, SparseHessians
 
 # A power is a weighted geometric mean. With weights in eighths or coarser it takes few
 # second-order cones, which solvers handle more reliably than a power cone.
@@ -46,8 +46,8 @@ class Square(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return 2 * args
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(np.full(args.shape, 2.0))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(np.full(args.shape, 2.0))
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return ((abs(slope) + spread) * spread)[:, 0]
@@ -74,8 +74,8 @@ class Abs(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.where(args < 0, -1.0, 1.0)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends.none(len(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians.none(len(args))
 
     def epigraph_set(self, count: int) -> Template:
         return plain_template(Cone.NONNEG, np.array([[-1.0, 1.0], [1.0, 1.0]]))
@@ -102,8 +102,8 @@ class Huber(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return 2 * np.clip(args, -1, 1)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(2.0 * (abs(args) < 1))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(2.0 * (abs(args) < 1))
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return self.value(abs(args) + spread) - value
@@ -132,8 +132,8 @@ class Exp(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.exp(args)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(np.exp(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(np.exp(args))
 
     def size(self, args: Array, spread: Array, slope: Array, value: Array) -> Array:
         return np.exp(self._centre(args, spread)) * spread[:, 0]
@@ -162,8 +162,8 @@ class NegLog(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return -1 / args
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(1 / args**2)
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(1 / args**2)
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.POSITIVE])
@@ -196,9 +196,9 @@ class Power(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return self.sign * self.exponent * args ** (self.exponent - 1)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         p = self.exponent
-        return SparseBends(self.sign * p * (p - 1) * args ** (p - 2))
+        return SparseHessians(self.sign * p * (p - 1) * args ** (p - 2))
 
     def domain(self, count: int) -> Array:
         if self.exponent > 1:
@@ -249,8 +249,8 @@ class NegEntropy(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return np.log(args) + 1
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends(1 / args)
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians(1 / args)
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.STEEP])
@@ -275,10 +275,10 @@ class RelativeEntropy(ConvexKernel):
         ratio = args[:, 0] / args[:, 1]
         return np.column_stack([np.log(ratio) + 1, -ratio])
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         a, b = args.T
         places = np.array([0, 0, 1]), np.array([0, 1, 1])
-        return SparseBends(np.column_stack([1 / a, -1 / b, a / b**2]), places)
+        return SparseHessians(np.column_stack([1 / a, -1 / b, a / b**2]), places)
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.STEEP, Domain.STEEP])
@@ -306,8 +306,8 @@ class XExp(ConvexKernel):
     def slope(self, args: Array) -> Array:
         return (1 + args) * np.exp(args)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends((2 + args) * np.exp(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians((2 + args) * np.exp(args))
 
     def domain(self, count: int) -> Array:
         return np.array([Domain.NONNEG])

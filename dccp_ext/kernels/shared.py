@@ -7,7 +7,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic.form import Form
 from dccp_ext.kernels.base import Kernel, Site, Trend
-from dccp_ext.kernels.bends import Bends, SparseBends
+from dccp_ext.kernels.hessians import Hessians, SparseHessians
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Shared(Kernel):
     def slope(self, args: Array) -> Array:
         return np.ones(args.shape)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends.none(len(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians.none(len(args))
 
     def trends(self, count: int) -> Array:
         return np.array([Trend.RISING])

@@ -12,7 +12,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.kernels.base import ConvexKernel, Domain, Site, Trend, plain_template
-from dccp_ext.kernels.bends import Bends, SparseBends
+from dccp_ext.kernels.hessians import Hessians, SparseHessians
 
 
 class LipschitzKernel(ConvexKernel):
@@ -33,8 +33,8 @@ class Max(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         return (np.arange(args.shape[1]) == args.argmax(axis=1)[:, None]).astype(float)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends.none(len(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians.none(len(args))
 
     def epigraph_set(self, count: int) -> Template:
         return plain_template(Cone.NONNEG, sp.hstack([-sp.eye_array(count), np.ones((count, 1))]))
@@ -56,11 +56,11 @@ class Norm2(LipschitzKernel):
         norms = self.value(args)
         return args / np.where(norms > 0, norms, 1)[:, None]
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         norms = self.value(args)
         inverse = 1 / np.where(norms > 0, norms, np.inf)
         diagonal = np.broadcast_to(inverse[:, None], args.shape)
-        return SparseBends(diagonal, direction=args * diagonal, weight=-inverse)
+        return SparseHessians(diagonal, direction=args * diagonal, weight=-inverse)
 
     def epigraph_set(self, count: int) -> Template:
         order = np.roll(np.arange(count + 1), 1)
@@ -70,10 +70,12 @@ class Norm2(LipschitzKernel):
         site.builder.require(Cone.SOC, columns(level, args))
 
 
-def _norm_bends(exponent: float, args: Array, norms: Array) -> SparseBends:
+def _norm_hessians(exponent: float, args: Array, norms: Array) -> SparseHessians:
     shares, factor = abs(args) / norms[:, None], (exponent - 1) / norms
     slope = np.sign(args) * shares ** (exponent - 1)
-    return SparseBends(factor[:, None] * shares ** (exponent - 2), direction=slope, weight=-factor)
+    return SparseHessians(
+        factor[:, None] * shares ** (exponent - 2), direction=slope, weight=-factor
+    )
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,8 @@ class PNorm(LipschitzKernel):
         norms = self.value(args)[:, None]
         return np.sign(args) * (abs(args) / np.where(norms > 0, norms, 1)) ** (self.exponent - 1)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return _norm_bends(self.exponent, args, self.value(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return _norm_hessians(self.exponent, args, self.value(args))
 
     def expression(self, args: cp.Expression) -> cp.Expression:
         return cp.pnorm(args, self.exponent, approx=False)
@@ -124,8 +126,8 @@ class NegPNorm(NegatedMean):
     def slope(self, args: Array) -> Array:
         return -((args / -self.value(args)[:, None]) ** (self.exponent - 1))
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return _norm_bends(self.exponent, args, -self.value(args)).times(-np.ones(len(args)))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return _norm_hessians(self.exponent, args, -self.value(args)).times(-np.ones(len(args)))
 
     def expression(self, args: cp.Expression) -> cp.Expression:
         return -cp.pnorm(args, self.exponent, approx=False)
@@ -141,9 +143,9 @@ class NegGeoMean(NegatedMean):
     def slope(self, args: Array) -> Array:
         return self.value(args)[:, None] * np.array(self.weights) / args
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         slope = self.slope(args)
-        return SparseBends(-slope / args, direction=slope, weight=1 / self.value(args))
+        return SparseHessians(-slope / args, direction=slope, weight=1 / self.value(args))
 
     def expression(self, args: cp.Expression) -> cp.Expression:
         return -cp.geo_mean(args, list(self.weights), approx=False)
@@ -159,9 +161,9 @@ class LogSumExp(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         return special.softmax(args, axis=1)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         shares = self.slope(args)
-        return SparseBends(shares, direction=shares, weight=-np.ones(len(args)))
+        return SparseHessians(shares, direction=shares, weight=-np.ones(len(args)))
 
     def degrees(self, count: int) -> None:
         return None
@@ -189,8 +191,8 @@ class SumLargest(LipschitzKernel):
     def slope(self, args: Array) -> Array:
         return np.clip(self.count - np.argsort(np.argsort(-args, axis=1), axis=1), 0, 1.0)
 
-    def bends(self, args: Array, spread: Array) -> Bends:
-        return SparseBends.none(len(args))
+    def hessians(self, args: Array, spread: Array) -> Hessians:
+        return SparseHessians.none(len(args))
 
     def epigraph(self, site: Site, args: Form, level: Form) -> None:
         scale = site.spread.max(axis=1)
@@ -218,12 +220,12 @@ class QuadOverLin(ConvexKernel):
         ratios = args[:, :-1] / args[:, -1:]
         return np.column_stack([2 * ratios, -np.square(ratios).sum(axis=1)])
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         last, divisor = args.shape[1] - 1, args[:, -1:]
         own, ratios = np.arange(last), args[:, :-1] / divisor
         entries = [np.ones(ratios.shape), -ratios, np.square(ratios).sum(axis=1, keepdims=True)]
         places = np.r_[own, own, last], np.r_[own, np.full(last + 1, last)]
-        return SparseBends(2 * np.hstack(entries) / divisor, places)
+        return SparseHessians(2 * np.hstack(entries) / divisor, places)
 
     def domain(self, count: int) -> Array:
         return np.append(np.full(count - 1, Domain.ANY), Domain.POSITIVE)

@@ -9,7 +9,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic.choice import Solver
 from dccp_ext.program.program import Program
-from dccp_ext.termination.incumbent import Iterate, Standings
+from dccp_ext.termination.incumbent import Incumbent, Iterate
 
 MOST_RECORDED_PENALTIES = 10_000
 """For each iteration. More would make the history outgrow the model."""
@@ -69,8 +69,8 @@ class Run:
     restarts: int = 0
 
     def __post_init__(self) -> None:
-        self.standings = Standings(self.settings.tol, self.settings.feas_tol)
-        self.consider, self.is_critical = self.standings.consider, self.standings.is_critical
+        self.incumbent = Incumbent(self.settings.tol, self.settings.feas_tol)
+        self.consider, self.is_critical = self.incumbent.consider, self.incumbent.is_critical
 
     def check_limits(self) -> None:
         if len(self.history) >= self.settings.max_iter:
@@ -86,7 +86,7 @@ class Run:
     ) -> None:
         """``residual`` is the step's own measure, for a point that has had no verdict."""
         self.consider(iterate)
-        point, own = iterate.point, penalties[self.program.conditions.of_user]
+        point, own = iterate.point, penalties[self.program.constraints.of_user]
         record = Record(
             *(len(self.history) + 1, point.x, point.objective, point.violation),
             iterate.stationarity if residual is None else residual,

@@ -6,5 +6,5 @@ from dccp_ext.termination.divergence import keeps_gaining
 
 
 def halt_if_boundless(run: Run, start: Point, far: Point) -> None:
-    if run.standings.is_feasible(far) and keeps_gaining(start, far):
+    if run.incumbent.is_feasible(far) and keeps_gaining(start, far):
         raise Halt("unbounded_inaccurate", "feasible points are running off to infinity")

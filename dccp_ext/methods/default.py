@@ -32,7 +32,7 @@ class DefaultMethod:
         1. If the start has multipliers, or the model is large and not combinatorial, take Newton
            steps. Stop if they reach a critical point.
         2. Take convex steps from the start, under penalties that begin low and rise, until none
-           is too low and the active conditions have settled.
+           is too low and the active constraints have settled.
         3. Take Newton steps from there, unless roots at zero leave no direction. Stop if they reach
            a critical point that is no worse.
         4. Go on with step 2, for twice as long as before. Stop when its steps stall.
@@ -61,7 +61,7 @@ class DefaultMethod:
                 )
             except SubproblemFailure as failure:
                 self.failure = failure
-                return run.standings.best or start
+                return run.incumbent.best or start
             if run.is_critical(current):
                 return self.sharpened(current)
             if not is_vertex(current.point):

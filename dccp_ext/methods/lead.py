@@ -25,10 +25,10 @@ def is_small(program: Program) -> bool:
 
 def is_combinatorial(program: Program) -> bool:
     """Whether choices are many, and outnumber the equations that couple the variables."""
-    conditions, count, rows = program.conditions, program.variable_count, optional_rows(program)
+    constraints, count, rows = program.constraints, program.variable_count, optional_rows(program)
     if rows.size >= CROWDED * count:
         return True
-    is_curved = (conditions.is_equality & ~conditions.is_convex)[: program.row_count]
+    is_curved = (constraints.is_equality & ~constraints.is_convex)[: program.row_count]
     obstacles, discrete = int(program.facts.is_concave[program.rows][rows].sum()), 0
     if is_curved.sum() >= CHOICES * count:
         discrete = int((is_curved & (program.only_variable[program.rows] >= 0)).sum())
@@ -38,7 +38,7 @@ def is_combinatorial(program: Program) -> bool:
 
 def is_vertex(point: Point) -> bool:
     """Whether the equalities and the roots at zero, which pull like walls, leave no direction."""
-    program, conditions = point.program, point.program.conditions
+    program, constraints = point.program, point.program.constraints
     if not program.is_steep:
         return False
     spreads, is_raised, held = point.tangents.term_spreads, pressures_on(program)[1], 0
@@ -46,7 +46,7 @@ def is_vertex(point: Point) -> bool:
         if Domain.STEEP in batch.domain:
             is_at_zero = batch.args(point.terms) <= VANISHING * batch.args(spreads)
             held += int((is_at_zero.any(axis=1) & is_raised[batch.columns]).sum())
-    return held > 0 and bool(held + conditions.is_equality.sum() >= program.variable_count)
+    return held > 0 and bool(held + constraints.is_equality.sum() >= program.variable_count)
 
 
 def _concave_kinks(program: Program) -> int:

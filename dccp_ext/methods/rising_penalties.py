@@ -9,8 +9,8 @@ from dccp_ext.kernels.indefinite import Product
 from dccp_ext.local.run import Run
 from dccp_ext.methods.row_penalties import HEADROOM, RowPenalties
 from dccp_ext.program.point import SHARPEST_EDGE, Point
-from dccp_ext.subproblem.duals import active_conditions
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.duals import active_constraints
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
 
@@ -21,7 +21,7 @@ STALL = 1e-3
 WANDERING = 1e-7
 """In the objective's spread: a step that gains less only drifts."""
 FUNNEL = 10.0
-"""In the conditions' spreads at the start: violations beyond this may not double in a step."""
+"""In the constraints' spreads at the start: violations beyond this may not double in a step."""
 REACH = 30.0
 """In spreads. A tangent says little of a larger violation, which would also swamp its row."""
 MOST_RAISES = 7
@@ -33,7 +33,7 @@ FIRST_EDGE, EDGE_RATE = 0.03, 0.1
 LEAST_MOVE = 0.01
 """Of the largest move. It keeps a product's split from freezing a factor for good."""
 SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
-"""The active conditions have settled once so few of them, or this share, change."""
+"""The active constraints have settled once so few of them, or this share, change."""
 ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
 """A subproblem is solved to this share of the last gain, and of one variable's part in it all."""
 
@@ -49,7 +49,7 @@ class RisingPenalties(Policy):
             RowPenalties(start, first_penalty),
             Progress(run.settings.feas_tol),
         )
-        self._first_spreads = start.point.condition_spreads
+        self._first_spreads = start.point.constraint_spreads
         self._needs_calibration = is_cold and first_penalty <= 1
         is_blunted = is_cold and program.is_steep and not program.is_convex
         self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
@@ -64,10 +64,10 @@ class RisingPenalties(Policy):
         self._active: Array | None = None
         self._is_settled, self._wait, self._pause = False, int(is_cold), 1
 
-    def request(self, centre: Point) -> Request:
+    def formulate(self, centre: Point) -> Formulation:
         is_damped = not (centre.program.is_convex or centre.program.integers.size)
         penalties = self.enforcing(self._penalties.values, centre)
-        return Request(
+        return Formulation(
             penalties,
             is_damped * PROXIMAL * centre.objective_spread / centre.scales**2,
             balance=self._balance,
@@ -84,27 +84,27 @@ class RisingPenalties(Policy):
 
     def relax(self) -> bool:
         kept, self._penalties.keeps_convex_sides = self._penalties.keeps_convex_sides, False
-        return kept and bool(self.run.program.conditions.convex_side.any())
+        return kept and bool(self.run.program.constraints.convex_side.any())
 
-    def _violated(self, point: Point, request: Request) -> Array:
+    def _violated(self, point: Point, formulation: Formulation) -> Array:
         is_violated = point.residuals > tolerances(point, self.run.settings.feas_tol)
-        return is_violated & (request.penalties < ENFORCED)
+        return is_violated & (formulation.penalties < ENFORCED)
 
-    def _short(self, iterate: Iterate, request: Request) -> Array:
-        """Which conditions are violated because their penalty is too low."""
-        is_at_cap = self._penalties.are_at_cap(iterate, request.penalties)
-        return self._violated(iterate.point, request) & is_at_cap
+    def _short(self, iterate: Iterate, formulation: Formulation) -> Array:
+        """Which constraints are violated because their penalty is too low."""
+        is_at_cap = self._penalties.are_at_cap(iterate, formulation.penalties)
+        return self._violated(iterate.point, formulation) & is_at_cap
 
-    def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
+    def accepts(self, previous: Iterate, trial: Iterate, formulation: Formulation) -> bool:
         """An objective that outgrows the penalties would otherwise run away with the point."""
-        is_short = self._short(trial, request)
+        is_short = self._short(trial, formulation)
         before, after = (
             (it.point.excess / self._first_spreads)[is_short] for it in (previous, trial)
         )
         return not ((after > FUNNEL) & (after > 2 * before)).any() or not self.raise_penalties()
 
     def has_settled(self, previous: Point, current: Point) -> bool:
-        """Whether no penalty is too low, and the last step changed few active conditions."""
+        """Whether no penalty is too low, and the last step changed few active constraints."""
         self._wait -= 1
         return self._is_settled and self._wait < 0
 
@@ -115,24 +115,26 @@ class RisingPenalties(Policy):
     def prefers(self, point: Point, other: Point) -> bool:
         """Whether a feasible point is no worse than another, once that pays for its violation."""
         merit = other.merit(HEADROOM * self._penalties.values)
-        return point.objective <= merit + self.run.standings.resolution(point)
+        return point.objective <= merit + self.run.incumbent.resolution(point)
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         point, penalties = current.point, self._penalties
-        gain = self.merit(previous.point, request) - self.merit(point, request)
-        is_short = self._short(current, request)
+        gain = self.merit(previous.point, formulation) - self.merit(point, formulation)
+        is_short = self._short(current, formulation)
         assert current.multipliers is not None
-        active = active_conditions(point, current.multipliers)
+        active = active_constraints(point, current.multipliers)
         changes = 0 if self._active is None else np.count_nonzero(active != self._active)
         is_steady = changes <= max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
         self._active, self._is_settled = active, bool(is_steady and not is_short.any())
         if abs(gain) < WANDERING * point.objective_spread:
             # Where the objective is flat, nothing but a higher penalty stops the point drifting.
-            is_short = self._violated(point, request)
+            is_short = self._violated(point, formulation)
         has_stalled = abs(gain) < STALL * (penalties.values * point.excess)[is_short].sum()
         penalties.follow(current, is_short, STALLED_GROWTH if has_stalled else GROWTH)
         if self._needs_calibration:
-            penalties.calibrate(previous.point, current, request.penalties, bool(is_short.any()))
+            penalties.calibrate(
+                previous.point, current, formulation.penalties, bool(is_short.any())
+            )
         self._needs_calibration, self._raises = False, 0
         self._gap = min(self._widest_gap, ROUGH_SHARE * abs(gain) / point.objective_spread)
         self._rebalance(previous.point, point)

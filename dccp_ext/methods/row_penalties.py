@@ -1,6 +1,6 @@
-"""The default method's penalties: one for each condition, led by its multiplier.
+"""The default method's penalties: one for each constraint, led by its multiplier.
 
-They are measured in natural units, the objective's spread over the condition's, so that scaling
+They are measured in natural units, the objective's spread over the constraint's, so that scaling
 either changes nothing.
 """
 
@@ -26,7 +26,7 @@ FALL = 4.0
 
 
 def _natural(point: Point) -> Array:
-    return point.objective_spread / point.condition_spreads
+    return point.objective_spread / point.constraint_spreads
 
 
 class RowPenalties:
@@ -44,7 +44,7 @@ class RowPenalties:
         assert iterate.multipliers is not None
         program = iterate.point.program
         pressure, count = pressures(iterate.point, iterate.multipliers), program.row_count
-        side = program.conditions.convex_side[:count] * self.keeps_convex_sides
+        side = program.constraints.convex_side[:count] * self.keeps_convex_sides
         pressure[:count] *= side * iterate.multipliers[program.rows] <= 0
         return pressure
 
@@ -67,7 +67,10 @@ class RowPenalties:
 
     def follow(self, current: Iterate, is_short: Array, growth: float) -> None:
         """Raise those that are too low, and keep the rest a little above their multipliers."""
-        natural, is_equality = _natural(current.point), current.point.program.conditions.is_equality
+        natural, is_equality = (
+            _natural(current.point),
+            current.point.program.constraints.is_equality,
+        )
         if (is_short & ~is_equality).any():
             # Otherwise each inequality that the point runs into would start from the bottom.
             self._floor = self._floor * growth

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array, entry_rows
-from dccp_ext.kernels.bends import Bends, SparseBends
+from dccp_ext.kernels.hessians import Hessians, SparseHessians
 from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.program import Program
 
@@ -22,7 +22,7 @@ def ball_radii(program: Program) -> Array:
         return radii
     is_norm &= np.bincount(matrix.indices, minlength=radii.size) == 1
     rows = matrix[program.rows]
-    is_limit = (np.diff(rows.indptr) == 2) & ~program.conditions.is_equality[: program.row_count]
+    is_limit = (np.diff(rows.indptr) == 2) & ~program.constraints.is_equality[: program.row_count]
     is_limit &= program.row_constants < 0
     owners = entry_rows(rows)
     own = is_limit[owners] & is_norm[rows.indices] & (rows.data > 0)
@@ -53,12 +53,14 @@ class Ball(Norm2):
     def slope(self, args: Array) -> Array:
         return args / self._divisors(super().value(args))[:, None]
 
-    def bends(self, args: Array, spread: Array) -> Bends:
+    def hessians(self, args: Array, spread: Array) -> Hessians:
         inverse = 1 / self._divisors(super().value(args))
         diagonal = np.broadcast_to(inverse[:, None], args.shape)
         if self.radii.all():
-            return SparseBends(diagonal)
-        return SparseBends(diagonal, direction=args * diagonal, weight=-inverse * (self.radii == 0))
+            return SparseHessians(diagonal)
+        return SparseHessians(
+            diagonal, direction=args * diagonal, weight=-inverse * (self.radii == 0)
+        )
 
     def _divisors(self, norms: Array) -> Array:
         return np.where(self.radii > 0, self.radii, np.where(norms > 0, norms, np.inf))

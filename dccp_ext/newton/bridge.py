@@ -39,8 +39,8 @@ class Bridge:
             self.is_outer[: is_linear.size] = ~is_linear
         self._to_sources = form.sources.T
         # For the lower and the upper bounds: the unknowns that have one, and the slacks' places.
-        place = np.full(program.conditions.count + 1, -1)
-        place[form.conditions[form.coned]] = np.arange(form.coned.stop - form.coned.start)
+        place = np.full(program.constraints.count + 1, -1)
+        place[form.constraints[form.coned]] = np.arange(form.coned.stop - form.coned.start)
         place[-1] = -1
         self._bounds = []
         for rows in (program.box.lower_row[self._free], program.box.upper_row[self._free]):
@@ -85,7 +85,7 @@ class Bridge:
         floors = scales.outputs[form.coned] * min(PUSH, near if known is not None else near**2)
 
         unknowns = np.append(point.columns, np.zeros(self._extras))[form.unknowns]
-        is_exact, (lower, upper) = form.conditions[form.coned] < 0, self.box
+        is_exact, (lower, upper) = form.constraints[form.coned] < 0, self.box
         for (own, places, factors), limit, sign in zip(
             self._bounds, self.box, (1, -1), strict=True
         ):

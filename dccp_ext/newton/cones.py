@@ -9,7 +9,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone, eigenvalues, matrix_order, triangle, unpack
-from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
+from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Barrier(ABC):
         """The sum of the barriers, whose gradient is minus the `inverse`."""
 
     @abstractmethod
-    def scaling(self, slacks: Array, duals: Array) -> Bends:
+    def scaling(self, slacks: Array, duals: Array) -> Hessians:
         """Nesterov and Todd's stand-in for the barrier's Hessian, which maps slacks to duals."""
 
     @abstractmethod
@@ -53,7 +53,7 @@ class Barrier(ABC):
     def inverse(self, points: Array) -> Array:
         return self.mapped(points, np.reciprocal)
 
-    def scaled(self, scaling: Bends, steps: Array) -> Array:
+    def scaled(self, scaling: Hessians, steps: Array) -> Array:
         return scaling.along(steps[:, None])[:, 0]
 
 
@@ -67,11 +67,11 @@ class Orthant(Barrier):
     def value(self, slacks: Array) -> float:
         return -float(np.log(slacks).sum())
 
-    def scaling(self, slacks: Array, duals: Array) -> Bends:
-        return SparseBends(duals / slacks)
+    def scaling(self, slacks: Array, duals: Array) -> Hessians:
+        return SparseHessians(duals / slacks)
 
-    def scaled(self, scaling: Bends, steps: Array) -> Array:
-        assert isinstance(scaling, SparseBends)
+    def scaled(self, scaling: Hessians, steps: Array) -> Array:
+        assert isinstance(scaling, SparseHessians)
         return scaling.entries * steps
 
     def shrinkage(self, points: Array, steps: Array) -> float:
@@ -103,15 +103,15 @@ class SecondOrder(Barrier):
     def value(self, slacks: Array) -> float:
         return -float(np.log(self._determinant(slacks)).sum()) / 2
 
-    def scaling(self, slacks: Array, duals: Array) -> Bends:
+    def scaling(self, slacks: Array, duals: Array) -> Hessians:
         of_slacks, of_duals = np.sqrt(self._determinant(slacks)), np.sqrt(self._determinant(duals))
         slacks, duals, ratio = slacks / of_slacks, duals / of_duals, of_duals / of_slacks
         length = np.sqrt(2 + 2 * (slacks * duals).sum(axis=1, keepdims=True))
         middle = (duals + slacks * self._signs) / length
-        return SparseBends(-ratio * self._signs, direction=middle, weight=2 * ratio[:, 0])
+        return SparseHessians(-ratio * self._signs, direction=middle, weight=2 * ratio[:, 0])
 
-    def scaled(self, scaling: Bends, steps: Array) -> Array:
-        assert isinstance(scaling, SparseBends)
+    def scaled(self, scaling: Hessians, steps: Array) -> Array:
+        assert isinstance(scaling, SparseHessians)
         assert scaling.direction is not None and scaling.weight is not None
         reach = scaling.weight * (scaling.direction * steps).sum(axis=1)
         return scaling.entries * steps + reach[:, None] * scaling.direction
@@ -145,12 +145,12 @@ class Semidefinite(Barrier):
     def value(self, slacks: Array) -> float:
         return -float(np.log(np.linalg.eigvalsh(unpack(slacks))).sum())
 
-    def scaling(self, slacks: Array, duals: Array) -> Bends:
+    def scaling(self, slacks: Array, duals: Array) -> Hessians:
         of_slacks, of_duals = np.linalg.cholesky(unpack(slacks)), np.linalg.cholesky(unpack(duals))
         left, spectrum, _ = np.linalg.svd(of_duals.mT @ of_slacks)
         root = of_duals @ left / np.sqrt(spectrum)[:, None]
         middle = (root @ root.mT)[:, None]
-        return DenseBends(lambda steps: self._packed(middle @ unpack(steps) @ middle))
+        return DenseHessians(lambda steps: self._packed(middle @ unpack(steps) @ middle))
 
     def shrinkage(self, points: Array, steps: Array) -> float:
         root = np.linalg.inv(np.linalg.cholesky(unpack(points)))

@@ -36,8 +36,8 @@ class SmoothForm:
     """Each output as a sum of the program's terms, its columns and the extra unknowns."""
     unknowns: Array
     """For each, the program's column; beyond those, an extra unknown."""
-    conditions: Array
-    """For each output, the program's condition; -1 if it has none."""
+    constraints: Array
+    """For each output, the program's constraint; -1 if it has none."""
     arguments: Array
     """The program's numbers for the terms that are arguments."""
     kinks: list[tuple[Array, Array, Array]]
@@ -53,7 +53,7 @@ class SmoothForm:
 
     @property
     def coned(self) -> slice:
-        return slice(self.equalities.stop, self.conditions.size)
+        return slice(self.equalities.stop, self.constraints.size)
 
     @cached_property
     def batches(self) -> list[Batch]:
@@ -120,13 +120,13 @@ class _Outputs:
     def __init__(self) -> None:
         self._groups: dict[tuple[Cone, int], list[tuple[Array, ...]]] = defaultdict(list)
 
-    def add(self, cone: Cone, sources: Array, weights: Array | float, conditions: Array) -> None:
+    def add(self, cone: Cone, sources: Array, weights: Array | float, constraints: Array) -> None:
         """A row of ``sources`` for each cone; along a third axis they are summed."""
         if sources.size:
             sources = np.atleast_3d(sources)
             rows = np.repeat(np.arange(sources[..., 0].size), sources.shape[2])
             weights = np.broadcast_to(weights, sources.shape).ravel()
-            own = np.repeat(conditions, sources.shape[1])
+            own = np.repeat(constraints, sources.shape[1])
             self._groups[cone, sources.shape[1]].append((rows, sources.ravel(), weights, own))
 
     def embed(self, template: Template, inputs: Array, one: int) -> None:
@@ -149,23 +149,23 @@ class _Outputs:
         count, equalities, barriers = 1, slice(1, 1), []
         for (cone, size), group in sorted(self._groups.items()):
             first = count
-            for rows, sources, weights, conditions in group:
-                pieces.append((count + rows, sources, weights, conditions))
-                count += conditions.size
+            for rows, sources, weights, constraints in group:
+                pieces.append((count + rows, sources, weights, constraints))
+                count += constraints.size
             if cone is Cone.ZERO:
                 equalities = slice(1, count)
             else:
                 rows_here = slice(first - equalities.stop, count - equalities.stop)
                 barriers.append(BARRIERS[cone](rows_here, size))
-        rows, sources, weights, conditions = map(np.concatenate, zip(*pieces, strict=True))
+        rows, sources, weights, constraints = map(np.concatenate, zip(*pieces, strict=True))
         matrix = sp.csr_array((weights, (rows, sources)), shape=(count, width))
-        return matrix, conditions, equalities, barriers
+        return matrix, constraints, equalities, barriers
 
 
 def smooth_form(program: Program) -> SmoothForm:
     term_count, column_count = program.matrix.shape
     outputs, is_free = _Outputs(), program.box.lower < program.box.upper
-    _add_conditions(outputs, program, is_free)
+    _add_constraints(outputs, program, is_free)
 
     is_lifted, kinks, width = np.zeros(column_count, dtype=bool), [], column_count
     matrix, radii = program.matrix, ball_radii(program)
@@ -195,7 +195,7 @@ def smooth_form(program: Program) -> SmoothForm:
     copy_of = np.zeros(column_count, dtype=np.intp)
     copy_of[doubled] = copies
     is_copied = is_split[matrix.indices] & ~is_pressing
-    sources, conditions, equalities, barriers = outputs.stacked(
+    sources, constraints, equalities, barriers = outputs.stacked(
         program.objective, term_count + total
     )
 
@@ -215,25 +215,27 @@ def smooth_form(program: Program) -> SmoothForm:
     of_sources = sp.csr_array((weights, position[indices], starts), shape)
     levels, arguments = _levels(program, is_gone, position, copies, doubled, of_sources, radii)
     first = levels[-1].terms.stop if levels else 0
-    levels.append(Level(slice(first, first + conditions.size), sources @ of_sources, []))
-    return SmoothForm(levels, equalities, barriers, sources, unknowns, conditions, arguments, kinks)
+    levels.append(Level(slice(first, first + constraints.size), sources @ of_sources, []))
+    return SmoothForm(
+        levels, equalities, barriers, sources, unknowns, constraints, arguments, kinks
+    )
 
 
-def _add_conditions(outputs: _Outputs, program: Program, is_free: Array) -> None:
+def _add_constraints(outputs: _Outputs, program: Program, is_free: Array) -> None:
     """All but those that always hold, and those on a fixed variable alone."""
-    conditions, count = program.conditions, program.row_count
+    constraints, count = program.constraints, program.row_count
     is_settled = np.append(~is_free, False)[program.facts.sole_variable[program.rows]]
-    is_needed = ~(conditions.is_implied[:count] | is_settled)
+    is_needed = ~(constraints.is_implied[:count] | is_settled)
     for cone, sign in ((Cone.ZERO, 1.0), (Cone.NONNEG, -1.0)):
-        rows = np.flatnonzero(is_needed & (conditions.is_equality[:count] == (cone is Cone.ZERO)))
+        rows = np.flatnonzero(is_needed & (constraints.is_equality[:count] == (cone is Cone.ZERO)))
         outputs.add(cone, program.rows.start + rows[:, None], sign, rows)
     for cones in program.cones:
-        numbers = np.arange(cones.conditions.start, cones.conditions.stop)
-        is_needed = ~(conditions.is_implied[numbers] | program.is_opposed[numbers])
+        numbers = np.arange(cones.constraints.start, cones.constraints.stop)
+        is_needed = ~(constraints.is_implied[numbers] | program.is_opposed[numbers])
         outputs.add(cones.cone, cones.terms[is_needed], 1.0, numbers[is_needed])
     for pair in program.opposites:
         outputs.add(
-            Cone.ZERO, pair.terms[:, None], 1.0, np.full(pair.terms.size, pair.conditions[0])
+            Cone.ZERO, pair.terms[:, None], 1.0, np.full(pair.terms.size, pair.constraints[0])
         )
 
 

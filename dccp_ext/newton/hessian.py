@@ -1,4 +1,4 @@
-"""The entries of ``sum(G' B G)``, for functions with bends B whose arguments have gradients G."""
+"""The entries of ``sum(G' B G)``, for functions with Hessians B and argument gradients G."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, joined, spans
-from dccp_ext.kernels.bends import Bends, DenseBends, SparseBends
+from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
 from dccp_ext.newton.form import finite
 from dccp_ext.newton.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
 from dccp_ext.newton.panels import SHORTEST, Panel, find_panels
@@ -29,7 +29,7 @@ class Functions:
 
 
 class _Cliques:
-    """Functions with dense bends: each fills a block on all the unknowns that enter it."""
+    """Functions with dense Hessians: each fills a block on all the unknowns that enter it."""
 
     def __init__(self, jacobian: Jacobian, functions: Functions, size: int) -> None:
         starts = jacobian.indptr[functions.terms.start : functions.terms.stop + 1]
@@ -58,10 +58,10 @@ class _Cliques:
             self._sparse = sp.coo_matrix((np.ones(which.size), places), shape)
             self.work = DENSE_SPEED * width * (ENTRY * count * functions.arity + which.size)
 
-    def values(self, data: Array, bends: DenseBends) -> Array:
+    def values(self, data: Array, hessians: DenseHessians) -> Array:
         steps = np.zeros(self._shape)
         steps.ravel()[self._places] = data[self._entries]
-        turned = bends.along(steps).mT
+        turned = hessians.along(steps).mT
         if self._sparse is None:
             return finite((steps @ turned)[self._used])
         self._sparse.data = data[self._entries]
@@ -78,17 +78,21 @@ class Hessian:
     """
 
     def __init__(
-        self, jacobian: Jacobian, functions: list[Functions], bends: list[Bends], first_row: int
+        self,
+        jacobian: Jacobian,
+        functions: list[Functions],
+        hessians: list[Hessians],
+        first_row: int,
     ) -> None:
-        """``bends`` shows the pattern. The further rows are numbered from ``first_row``."""
+        """``hessians`` shows the pattern. The further rows are numbered from ``first_row``."""
         self._jacobian, self._functions = jacobian, functions
         self._size, self._term_count = jacobian.outputs.shape[1], jacobian.indptr.size - 1
-        pairs = list(zip(functions, bends, strict=True))
+        pairs = list(zip(functions, hessians, strict=True))
         self._cliques = [
-            _Cliques(jacobian, f, self._size) for f, b in pairs if isinstance(b, DenseBends)
+            _Cliques(jacobian, f, self._size) for f, b in pairs if isinstance(b, DenseHessians)
         ]
         first, second = self._list_products(
-            [(f, b) for f, b in pairs if isinstance(b, SparseBends)]
+            [(f, b) for f, b in pairs if isinstance(b, SparseHessians)]
         )
 
         lengths = np.diff(self._indptr)
@@ -115,15 +119,17 @@ class Hessian:
         self.work = sum(each.work for each in blocks)
         """The floating-point operations in dense products."""
 
-    def _list_products(self, sparse: list[tuple[Functions, SparseBends]]) -> tuple[Array, Array]:
+    def _list_products(self, sparse: list[tuple[Functions, SparseHessians]]) -> tuple[Array, Array]:
         """The two gradients of each product, numbered as terms and then as mixes of terms."""
         jacobian, count = self._jacobian, self._term_count
         firsts, seconds, mixed, mixes = [], [], [], []
-        for functions, bends in sparse:
-            left, right = ((functions.firsts[:, None] + side).ravel() for side in bends.pattern())
+        for functions, hessians in sparse:
+            left, right = (
+                (functions.firsts[:, None] + side).ravel() for side in hessians.pattern()
+            )
             firsts.append(left)
             seconds.append(right)
-            if bends.direction is not None:
+            if hessians.direction is not None:
                 own = count + np.arange(functions.firsts.size)
                 firsts.append(own)
                 seconds.append(own)
@@ -178,11 +184,11 @@ class Hessian:
         self._products = sp.csc_matrix(entries, (count, self._left.size))
         self._other_places = places[product_count:].copy()
 
-    def values(self, data: Array, bends: list[Bends]) -> tuple[Array, int]:
+    def values(self, data: Array, hessians: list[Hessians]) -> tuple[Array, int]:
         """The sums, and how many of the further rows have a negative diagonal."""
         weights, directions = [], []
-        for each in bends:
-            if isinstance(each, SparseBends):
+        for each in hessians:
+            if isinstance(each, SparseHessians):
                 weights.append(each.entries.ravel())
                 if each.direction is not None and each.weight is not None:
                     weights.append(each.weight)
@@ -201,7 +207,7 @@ class Hessian:
             return sums, 0
         long = weight[self._long]
         rows = np.repeat(np.sqrt(abs(long)), self._long_lengths) * data[self._long_entries]
-        dense = [each for each in bends if isinstance(each, DenseBends)]
+        dense = [each for each in hessians if isinstance(each, DenseHessians)]
         blocks = [clique.values(data, b) for clique, b in zip(self._cliques, dense, strict=True)]
         for panel in self._panels:
             blocks += panel.values(data, weight[self._squares])

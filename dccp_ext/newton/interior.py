@@ -32,7 +32,7 @@ blocked one from an infeasible point it rises, which moves the slacks away from 
 FUNNEL, FUNNEL_GROWTH = 0.1, 1.5
 """In spreads: no step takes the worst violation above this, or far above what it was."""
 MOST_CORRECTIONS, MOST_BENDS = 3, 5
-"""Of a refused step: for the curvature of the conditions, and for that of nested atoms."""
+"""Of a refused step: for the curvature of the constraints, and for that of nested atoms."""
 POOR_SOLVE = 1e-4
 """A relative residual. Without pivoting, it shows tiny pivots, which a shift cures."""
 SHORTEST, NEGLIGIBLE = 1e-12, 1e-14

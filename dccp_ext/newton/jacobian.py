@@ -108,7 +108,7 @@ class Jacobian:
         self._sloped = np.ones(1 + first)
         self.outputs = sp.csr_array(
             (self.data[first:], self.indices[first:], self.indptr[form.outputs.start :] - first),
-            (form.conditions.size, size),
+            (form.constraints.size, size),
         )
         self.transposed = self.outputs.T
         # SciPy may have copied the entries, and both matrices must see them change.

@@ -22,13 +22,13 @@ ENLARGEMENTS = (1.0, 1e2)
 """Of the linear variables of a start outside a matrix inequality. Where they are large, the
 products outweigh the other terms, whose pull can hold the steps at an infeasible minimum."""
 SETTLING_STEPS = 10
-"""Onto the conditions, from a point that has run off."""
+"""Onto the constraints, from a point that has run off."""
 
 
 class Launch:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.no_penalties = np.full(run.program.conditions.count, ENFORCED)
+        self.no_penalties = np.full(run.program.constraints.count, ENFORCED)
 
     @cached_property
     def _space(self) -> Space:
@@ -74,8 +74,8 @@ class Launch:
 
     def settled(self, point: Point, barrier: float) -> Point:
         """A feasible point nearby, by least-squares steps; the point itself if those fail."""
-        standings = self._run.standings
-        if standings.is_feasible(point) or not (interior := self.begin(Iterate(point), barrier)):
+        incumbent = self._run.incumbent
+        if incumbent.is_feasible(point) or not (interior := self.begin(Iterate(point), barrier)):
             return point
         problem = interior.problem
         problem.goal = Goal(0 * problem.goal.weights)
@@ -88,8 +88,8 @@ class Launch:
             if (state := problem.trial(step, share)) is None:
                 break
             problem.move_to(replace(state, multipliers=0 * state.multipliers))
-            if standings.is_feasible(reached := self.bridge.point(state.unknowns)):
-                standings.consider(Iterate(reached))
+            if incumbent.is_feasible(reached := self.bridge.point(state.unknowns)):
+                incumbent.consider(Iterate(reached))
                 return reached
         return point
 
@@ -97,10 +97,10 @@ class Launch:
     def _restoration(self) -> Restoration:
         """Bounds, domains and convex cones stay hard."""
         program, form = self._run.program, self._space.form
-        is_soft = np.append(~program.conditions.is_domain, False)
-        is_soft[program.row_count : -1] &= ~program.conditions.is_convex[program.row_count :]
+        is_soft = np.append(~program.constraints.is_domain, False)
+        is_soft[program.row_count : -1] &= ~program.constraints.is_convex[program.row_count :]
         is_soft[program.box.lower_row] = is_soft[program.box.upper_row] = False
-        return Restoration(form, is_soft[form.conditions])
+        return Restoration(form, is_soft[form.constraints])
 
     def _record(self, state: State, work: float) -> None:
         run = self._run

@@ -89,7 +89,7 @@ class Newton:
         return self._current
 
     def is_definite(self, iterate: Iterate, margin: float) -> bool:
-        """Whether the Hessian plus ``margin`` is definite along the active conditions."""
+        """Whether the Hessian plus ``margin`` is definite along the active constraints."""
         if margin > 0 and iterate is self._unshifted:
             return True
         try:
@@ -106,7 +106,7 @@ class Newton:
     def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
         """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        first, is_outer = run.standings.start or self._current.point, self._launch.bridge.is_outer
+        first, is_outer = run.incumbent.start or self._current.point, self._launch.bridge.is_outer
         if self._ends_search(self._current.point):
             return
         self._size, errors = gap_size(self._current.point), problem.errors()

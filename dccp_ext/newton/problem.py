@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array, joined
-from dccp_ext.kernels.bends import Bends
+from dccp_ext.kernels.hessians import Hessians
 from dccp_ext.kernels.indefinite import Reciprocal
 from dccp_ext.newton.inertia import LEAST_SHIFT
 from dccp_ext.newton.plan import CALL, ENTRY
@@ -115,17 +115,19 @@ class BarrierProblem:
         # The damping is left out, as it would bend a convex row the wrong way.
         weights = self.weights(state.duals + self.mu * self.damping)
         columns = form.node_weights(self._slopes, curvature * weights)
-        bends: list[Bends] = [
-            b.kernel.bends(b.args(state.terms), b.args(scales.arguments)).times(columns[b.columns])
+        hessians: list[Hessians] = [
+            b.kernel.hessians(b.args(state.terms), b.args(scales.arguments)).times(
+                columns[b.columns]
+            )
             for b in form.batches
         ]
-        self._bends = bends
+        self._hessians = hessians
         self._scalings = [b.scaling(b.of(state.slacks), b.of(state.duals)) for b in form.barriers]
-        self._system = system = self.space.system(bends + self._scalings)
+        self._system = system = self.space.system(hessians + self._scalings)
         if not self._is_system_scaled:
             system.scale(scales.unknowns, scales.outputs[form.equalities], scales.objective)
             self._is_system_scaled = True
-        system.fill(self.space.jacobian, bends + self._scalings)
+        system.fill(self.space.jacobian, hessians + self._scalings)
         self.work += system.fill_work + STEP_CALLS * CALL
         return system
 
@@ -159,8 +161,8 @@ class BarrierProblem:
         matrix, batches = self.space.jacobian.whole, self.form.batches
         errors = reached.terms - self.state.terms - matrix @ straight.unknowns
         forces = np.zeros(errors.size)
-        for batch, bends in zip(batches, self._bends, strict=True):
-            forces[batch.terms] = bends.along(batch.args(errors)[:, None]).ravel()
+        for batch, hessians in zip(batches, self._hessians, strict=True):
+            forces[batch.terms] = hessians.along(batch.args(errors)[:, None]).ravel()
         solution = self._system.solve(-np.append(forces @ matrix, 0 * self.state.multipliers))
         if solution is None:
             return None

@@ -44,7 +44,7 @@ class Restoration:
             weights.append(np.ones(own.size))
             owners.append(np.repeat(count + np.arange(len(own)), own.shape[1]))
             count += len(own)
-        shape = form.conditions.size, count
+        shape = form.constraints.size, count
         self._relief = sp.csc_array((joined(weights), (joined(rows), joined(owners))), shape)
         self._relaxed = self._relief.indices[self._relief.indptr[:-1]]
         self._space = Space(_with_unknowns(form, self._relief))
@@ -164,5 +164,5 @@ def _with_unknowns(form: SmoothForm, relief: sp.csc_array) -> SmoothForm:
         levels=levels,
         barriers=[*form.barriers, BARRIERS[Cone.NONNEG](signs, 1)],
         unknowns=np.append(form.unknowns, np.full(count, -1)),
-        conditions=np.append(form.conditions, np.full(count, -1)),
+        constraints=np.append(form.constraints, np.full(count, -1)),
     )

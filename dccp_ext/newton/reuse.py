@@ -23,7 +23,7 @@ _kept = _Kept()
 
 
 def space_for(program: Program) -> Space:
-    sources = program.matrix, program.box, program.conditions, program.facts, program.cones
+    sources = program.matrix, program.box, program.constraints, program.facts, program.cones
     earlier_sources, space = _kept.spaces.get(program.lineage, ((), None))
     if space is None or [*map(id, sources)] != [*map(id, earlier_sources)]:
         space = Space(smooth_form(program), space)

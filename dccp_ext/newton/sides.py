@@ -34,12 +34,12 @@ def pressing_entries(program: Program) -> tuple[Array, Array]:
 
 def _pressures(program: Program) -> tuple[Array, Array]:
     """On the columns and on the terms."""
-    conditions = program.conditions
+    constraints = program.constraints
     # Whether a rise of each term can hurt, and whether a fall can.
     hurts = np.zeros((2, program.matrix.shape[0]), dtype=bool)
     hurts[0, program.objective] = True
-    hurts[0, program.rows] = ~conditions.is_implied[: program.row_count]
-    hurts[1, program.rows] = conditions.is_equality[: program.row_count]
+    hurts[0, program.rows] = ~constraints.is_implied[: program.row_count]
+    hurts[1, program.rows] = constraints.is_equality[: program.row_count]
     for cones in program.cones:
         hurts[:, cones.terms] = True
         if cones.cone is Cone.SOC:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dccp_ext.arrays import Array, joined
-from dccp_ext.kernels.bends import Bends
+from dccp_ext.kernels.hessians import Hessians
 from dccp_ext.newton.form import SmoothForm
 from dccp_ext.newton.jacobian import Jacobian
 from dccp_ext.newton.system import System
@@ -67,8 +67,8 @@ class Space:
         if is_same or self.jacobian.has_pattern_of(earlier.jacobian):
             self._system = earlier._system
 
-    def system(self, bends: list[Bends]) -> System:
-        self._system = self._system or System(self.form, self.jacobian, bends)
+    def system(self, hessians: list[Hessians]) -> System:
+        self._system = self._system or System(self.form, self.jacobian, hessians)
         return self._system
 
     @cached_property

@@ -10,7 +10,7 @@ scaling. The small r keeps the matrix regular whatever the rank of J.
 import numpy as np
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, numbered, row_range
-from dccp_ext.kernels.bends import Bends
+from dccp_ext.kernels.hessians import Hessians
 from dccp_ext.newton.factor import BorderedFactor, upper_triangle
 from dccp_ext.newton.form import SmoothForm
 from dccp_ext.newton.hessian import Functions, Hessian
@@ -49,8 +49,8 @@ class _Matrix:
     def scale(self, scales: Array) -> None:
         self._scales = scales[self.rows] * scales[self.columns]
 
-    def fill(self, data: Array, bends: list[Bends], equalities: Array) -> None:
-        self.values, self.further_negatives = self.hessian.values(data, bends)
+    def fill(self, data: Array, hessians: list[Hessians], equalities: Array) -> None:
+        self.values, self.further_negatives = self.hessian.values(data, hessians)
         self.values[self._equalities] = equalities
         self.values *= self._scales
         self._upper.data = self._lower.data = self.values
@@ -65,8 +65,8 @@ class _Matrix:
 
 
 class System:
-    def __init__(self, form: SmoothForm, jacobian: Jacobian, bends: list[Bends]) -> None:
-        """``bends`` are those of the batches and then the cones' scalings, at any point."""
+    def __init__(self, form: SmoothForm, jacobian: Jacobian, hessians: list[Hessians]) -> None:
+        """``hessians`` are those of the batches and then the cones' scalings, at any point."""
         self._jacobian, self._size, self._batch_count = jacobian, form.size, len(form.batches)
         first = form.outputs.start + form.coned.start
         self._functions = [Functions(batch.terms, batch.arity) for batch in form.batches] + [
@@ -77,7 +77,7 @@ class System:
         self._count = self._size + self._equalities.shape[0]
         starts = jacobian.outputs.indptr[[form.equalities.start, form.equalities.stop]]
         self._equality_entries = slice(*starts)
-        self._matrix = self._assembled(bends, 0)
+        self._matrix = self._assembled(hessians, 0)
         self.error = 0.0
         self._preconditioner: _Matrix | None = None
         matrix = self._matrix
@@ -86,7 +86,7 @@ class System:
         self._plan = plan = plan_for(matrix.rows, matrix.columns, matrix.size, enough)
         self.factor_work = plan.work
         if plan.work > enough and form.batches:
-            easier = self._assembled(bends, self._batch_count)
+            easier = self._assembled(hessians, self._batch_count)
             easy = plan_for(easier.rows, easier.columns, easier.size, enough)
             if easy.work < enough / 2:
                 self._preconditioner, plan, matrix = easier, easy, easier
@@ -98,8 +98,10 @@ class System:
         self.fill_work = ENTRY * (hessian.rows.size + jacobian.data.size)
         self.fill_work += hessian.work / DENSE_SPEED
 
-    def _assembled(self, bends: list[Bends], skipped: int) -> _Matrix:
-        hessian = Hessian(self._jacobian, self._functions[skipped:], bends[skipped:], self._count)
+    def _assembled(self, hessians: list[Hessians], skipped: int) -> _Matrix:
+        hessian = Hessian(
+            self._jacobian, self._functions[skipped:], hessians[skipped:], self._count
+        )
         return _Matrix(hessian, self._equalities)
 
     def scale(self, of_unknowns: Array, of_equalities: Array, of_objective: float) -> None:
@@ -109,11 +111,11 @@ class System:
         for matrix in filter(None, [self._matrix, self._preconditioner]):
             matrix.scale(np.append(self._scales, np.ones(matrix.size - self._count)))
 
-    def fill(self, jacobian: Jacobian, bends: list[Bends]) -> None:
+    def fill(self, jacobian: Jacobian, hessians: list[Hessians]) -> None:
         equalities = jacobian.outputs.data[self._equality_entries]
-        self._matrix.fill(jacobian.data, bends, equalities)
+        self._matrix.fill(jacobian.data, hessians, equalities)
         if (matrix := self._preconditioner) is not None:
-            matrix.fill(jacobian.data, bends[self._batch_count :], equalities)
+            matrix.fill(jacobian.data, hessians[self._batch_count :], equalities)
             # What the Hessian adds to the diagonal, in size.
             added = abs(
                 _condensed_diagonal(self._matrix, self._size, self._count)

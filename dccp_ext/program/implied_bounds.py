@@ -15,7 +15,7 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     is_linear = facts.is_affine[program.rows] & (facts.sole_variable[program.rows] < 0)
     if not is_linear.any():
         return lower, upper
-    is_equality = program.conditions.is_equality[: program.row_count]
+    is_equality = program.constraints.is_equality[: program.row_count]
     matrix = sp.vstack([matrix[is_linear], -matrix[is_linear & is_equality]], format="csr")
     rows, count = entry_rows(matrix), matrix.shape[0]
     varying = matrix.indices > 0

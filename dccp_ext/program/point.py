@@ -1,4 +1,4 @@
-"""A program evaluated at one point: values, slopes, and how far each condition is from holding."""
+"""A program evaluated at one point: values, slopes, and how far each constraint is from holding."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,10 +66,10 @@ class Point:
 
     @cached_property
     def residuals(self) -> Array:
-        """For each condition: positive by its violation, negative by its room to spare."""
+        """For each constraint: positive by its violation, negative by its room to spare."""
         program = self.program
         rows = self.terms[program.rows]
-        rows = np.where(program.conditions.is_equality[: rows.size], abs(rows), rows)
+        rows = np.where(program.constraints.is_equality[: rows.size], abs(rows), rows)
         cones = [
             shortfall(each.cone, self.terms[each.terms], each.exponents) for each in program.cones
         ]
@@ -80,15 +80,15 @@ class Point:
         """What a penalty multiplies: for a cone, the sum of its negative eigenvalues' sizes."""
         excess = np.maximum(self.residuals, 0)
         for each in self.program.cones:
-            if each.cone in (Cone.SOC, Cone.PSD) and excess[each.conditions].any():
+            if each.cone in (Cone.SOC, Cone.PSD) and excess[each.constraints].any():
                 spectrum = eigenvalues(each.cone, self.terms[each.terms])
-                excess[each.conditions] = np.maximum(-spectrum, 0).sum(axis=1)
+                excess[each.constraints] = np.maximum(-spectrum, 0).sum(axis=1)
         return excess
 
     @cached_property
     def violation(self) -> float:
         """The largest violation, never less than cvxpy's own measure of it."""
-        worst = (self.residuals * self.program.conditions.strictness).max(initial=0)
+        worst = (self.residuals * self.program.constraints.strictness).max(initial=0)
         return float(worst) if self.is_finite else np.inf
 
     def has_signs_of(self, other: "Point") -> bool:
@@ -99,7 +99,7 @@ class Point:
         )
 
     def merit(self, penalties: Array) -> float:
-        """The penalised objective. Conditions that the subproblem enforces count for nothing."""
+        """The penalised objective. Constraints that the subproblem enforces count for nothing."""
         return self.objective + float(np.where(np.isfinite(penalties), penalties, 0) @ self.excess)
 
     @cached_property
@@ -136,14 +136,14 @@ class Point:
         return scales
 
     @cached_property
-    def condition_spreads(self) -> Array:
+    def constraint_spreads(self) -> Array:
         spreads = self.tangents.term_spreads
         cones = [spreads[each.terms].max(axis=1) for each in self.program.cones]
         spreads = joined([spreads[self.program.rows], *cones])
-        return np.where(self.program.is_constant_condition, 1.0, spreads)
+        return np.where(self.program.is_constant_constraint, 1.0, spreads)
 
     @cached_property
-    def condition_roundings(self) -> Array:
+    def constraint_roundings(self) -> Array:
         cones = [np.linalg.norm(self.roundings[each.terms], axis=1) for each in self.program.cones]
         return joined([self.roundings[self.program.rows], *cones])
 

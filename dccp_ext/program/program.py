@@ -107,14 +107,14 @@ class ConeBatch:
 
     cone: Cone
     terms: Array
-    conditions: slice
+    constraints: slice
     exponents: Array
     products: MatrixSplit | None
     """For matrices that are not affine."""
 
 
 @dataclass(frozen=True)
-class Conditions:
+class Constraints:
     """One entry for each scalar row, then one for each cone: the things that get a penalty."""
 
     role: Array
@@ -138,7 +138,7 @@ class Conditions:
 
     @cached_property
     def of_user(self) -> Array:
-        """The user's own conditions, in the order of their constraints."""
+        """The user's own constraints, in the order of their constraints."""
         own = np.flatnonzero(self.role == Role.USER)
         return own[np.argsort(self.owner[own], kind="stable")]
 
@@ -181,9 +181,9 @@ class Program:
     levels: list[Level]
     objective: int
     rows: slice
-    """The terms of the scalar conditions, each of which must be zero or at most zero."""
+    """The terms of the scalar constraints, each of which must be zero or at most zero."""
     cones: list[ConeBatch]
-    conditions: Conditions
+    constraints: Constraints
     facts: TermFacts
     box: Box
     origins: Array
@@ -271,27 +271,27 @@ class Program:
 
     @cached_property
     def is_convex(self) -> bool:
-        return bool(self.facts.is_convex[self.objective] and self.conditions.is_convex.all())
+        return bool(self.facts.is_convex[self.objective] and self.constraints.is_convex.all())
 
     @cached_property
     def opposites(self) -> list[Opposites]:
         matrices = [each for each in self.cones if each.cone is Cone.PSD]
-        cones = [pair for c in matrices for pair in enumerate(c.terms, c.conditions.start)]
+        cones = [pair for c in matrices for pair in enumerate(c.terms, c.constraints.start)]
         # The convex side of a pair goes last, as restoration may relax only the first.
-        cones.sort(key=lambda pair: not self.conditions.is_convex[pair[0]])
+        cones.sort(key=lambda pair: not self.constraints.is_convex[pair[0]])
         return opposites_among(self.matrix, cones)
 
     @cached_property
     def is_opposed(self) -> Array:
-        """For each condition, whether it is one of `opposites`."""
-        paired = [condition for each in self.opposites for condition in each.conditions]
-        return np.isin(np.arange(self.conditions.count), paired)
+        """For each constraint, whether it is one of `opposites`."""
+        paired = [constraint for each in self.opposites for constraint in each.constraints]
+        return np.isin(np.arange(self.constraints.count), paired)
 
     @cached_property
     def has_matrix_products(self) -> bool:
         """Whether some matrix inequality is not convex, and not half of an equation."""
-        is_convex = self.conditions.is_convex | self.is_opposed
-        return any(c.cone is Cone.PSD and not is_convex[c.conditions].all() for c in self.cones)
+        is_convex = self.constraints.is_convex | self.is_opposed
+        return any(c.cone is Cone.PSD and not is_convex[c.constraints].all() for c in self.cones)
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -304,7 +304,7 @@ class Program:
         return np.bincount(rows, self.matrix.indices > 0, self.matrix.shape[0]) == 0
 
     @cached_property
-    def is_constant_condition(self) -> Array:
+    def is_constant_constraint(self) -> Array:
         cones = [np.asarray(self.is_constant[each.terms].all(axis=1)) for each in self.cones]
         return joined([self.is_constant[self.rows], *cones])
 

@@ -70,7 +70,7 @@ class Samples:
         """By how much some scalar rows are violated, and then each cone."""
         program = self._program
         values = self.terms[:, program.rows.start + rows]
-        parts = [np.where(program.conditions.is_equality[rows], abs(values), values)]
+        parts = [np.where(program.constraints.is_equality[rows], abs(values), values)]
         for each in program.cones:
             vectors = self.terms[:, each.terms].reshape(-1, each.terms.shape[1])
             exponents = np.tile(each.exponents, len(values))
@@ -79,5 +79,5 @@ class Samples:
 
 
 def with_cones(program: Program, rows: Array) -> Array:
-    """The conditions that `Samples.excess` reports on."""
-    return np.append(rows, np.arange(program.row_count, program.conditions.count))
+    """The constraints that `Samples.excess` reports on."""
+    return np.append(rows, np.arange(program.row_count, program.constraints.count))

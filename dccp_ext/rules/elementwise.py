@@ -107,26 +107,26 @@ def _minus_cos(x: Array) -> Array:
     return -np.cos(x)
 
 
-def _tanh_bend(x: Array) -> Array:
+def _tanh_curvature(x: Array) -> Array:
     return -2 * np.tanh(x) * _tanh_slope(x)
 
 
-def _asinh_bend(x: Array) -> Array:
+def _asinh_curvature(x: Array) -> Array:
     return -x * _asinh_slope(x) ** 3
 
 
-def _normal_bend(x: Array) -> Array:
+def _normal_curvature(x: Array) -> Array:
     return -x * _normal_density(x)
 
 
 # The figure is the largest second derivative.
 SIN = BoundedElementwise(np.sin, np.cos, 1.0, _minus_sin)
 COS = BoundedElementwise(np.cos, _minus_sin, 1.0, _minus_cos)
-TANH = BoundedElementwise(np.tanh, _tanh_slope, 4 / 27**0.5, _tanh_bend)
+TANH = BoundedElementwise(np.tanh, _tanh_slope, 4 / 27**0.5, _tanh_curvature)
 NORMCDF = BoundedElementwise(
-    special.ndtr, _normal_density, float(_normal_density(np.ones(()))), _normal_bend
+    special.ndtr, _normal_density, float(_normal_density(np.ones(()))), _normal_curvature
 )
-ASINH = SmoothElementwise(np.arcsinh, _asinh_slope, 2 / 27**0.5, _asinh_bend)
+ASINH = SmoothElementwise(np.arcsinh, _asinh_slope, 2 / 27**0.5, _asinh_curvature)
 
 
 def tan(atom: Any, tape: Tape, arg: Signal) -> Signal:

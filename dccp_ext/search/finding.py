@@ -46,7 +46,7 @@ def finding_of(run: Run, verdict: Verdict) -> Finding:
     point, stationarity = iterate.point, iterate.stationarity
     if np.isinf(stationarity) and iterate.multipliers is not None:
         stationarity = certify(point, point.pulled_back(iterate.multipliers)).stationarity
-    is_feasible = run.standings.is_feasible(point)
+    is_feasible = run.incumbent.is_feasible(point)
     return replace(
         finding,
         x=point.x,
@@ -54,12 +54,12 @@ def finding_of(run: Run, verdict: Verdict) -> Finding:
         violation=point.violation if is_feasible else _most_violation(point),
         stationarity=stationarity,
         is_feasible=is_feasible,
-        resolution=run.standings.resolution(point),
+        resolution=run.incumbent.resolution(point),
         multipliers=iterate.multipliers,
     )
 
 
 def _most_violation(point: Point) -> float:
     """With its rounding, which beside a pole can set cvxpy's own figure far from ours."""
-    most = (point.residuals + point.condition_roundings) * point.program.conditions.strictness
+    most = (point.residuals + point.constraint_roundings) * point.program.constraints.strictness
     return max(point.violation, float(most[np.isfinite(most)].max(initial=0)))

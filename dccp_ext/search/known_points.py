@@ -23,7 +23,7 @@ class KnownPoint:
 
 
 class Arrival(Exception):
-    """Ends one descent. The known point has been entered in the standings."""
+    """Ends one descent. The known point has been entered in the incumbent."""
 
 
 class Lookout:
@@ -51,5 +51,5 @@ class Lookout:
 
     def has_arrived(self) -> bool:
         """Whether the answer so far is a known point, which has had its stages and moves."""
-        answer = self._run.standings.answer()
+        answer = self._run.incumbent.answer()
         return any(answer is iterate for iterate, _ in self._known)

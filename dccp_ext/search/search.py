@@ -57,13 +57,13 @@ class Search:
             return self._judged()
 
     def _search(self) -> None:
-        run, standings = self._run, self._run.standings
+        run, incumbent = self._run, self._run.incumbent
         self._attempt(self._start, self._paper)
         may_restart = (self._paper is None or run.settings.polish) and not run.program.is_convex
         fresh = restarts(self._start) if may_restart else []
-        while not standings.has_feasible_point():
-            if standings.best is not None:
-                repair.projected(self._default.stepper, standings.best.point)  # Halts on a proof.
+        while not incumbent.has_feasible_point():
+            if incumbent.best is not None:
+                repair.projected(self._default.stepper, incumbent.best.point)  # Halts on a proof.
             if not fresh:
                 break
             run.restarts += 1
@@ -120,17 +120,17 @@ class Search:
         """A limit that only cut short the look for a better critical point spoils nothing."""
         run = self._run
         was_stopped = halt.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
-        has_answer = run.standings.answer(not run.settings.polish) is not None
+        has_answer = run.incumbent.answer(not run.settings.polish) is not None
         if halt.status == "user_limit" and not was_stopped and has_answer:
             return self._judged()
-        finding = finding_of(run, Verdict(halt.status, halt.reason, run.standings.best))
+        finding = finding_of(run, Verdict(halt.status, halt.reason, run.incumbent.best))
         is_proved = halt.status == "infeasible"
         return replace(finding, multipliers=halt.certificate) if is_proved else finding
 
     def _judged(self) -> Finding:
         """A paper's own method may end wherever it ends; a polished one must beat its iterates."""
         run, failure = self._run, self._default.failure
-        verdict = run.standings.verdict(not run.settings.polish, self._origin)
+        verdict = run.incumbent.verdict(not run.settings.polish, self._origin)
         if failure is not None and verdict.status in ("user_limit", "infeasible_inaccurate"):
             status = "user_limit" if run.history else "solver_error"
             verdict = Verdict(status, str(failure), verdict.iterate)

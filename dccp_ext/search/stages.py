@@ -30,15 +30,15 @@ NEARLY_FEASIBLE, NEARLY_AS_GOOD = 0.03, 0.1
 def stays(attempt: Attempt) -> bool:
     """Low penalties or a high barrier would drag a user's start away from an answer.
 
-    1. Stop unless the start is feasible, on the edge of a nonconvex condition, and no mere choice.
+    1. Stop unless the start is feasible, on the edge of a nonconvex constraint, and no mere choice.
     2. Take one Newton step under a low barrier, and stop if it is long.
     3. Take a few more, and say whether they reach a critical point.
     """
     run, method, point = attempt.run, attempt.method, attempt.origin.point
-    if not (attempt.start.is_chosen and run.standings.is_feasible(point)):
+    if not (attempt.start.is_chosen and run.incumbent.is_feasible(point)):
         return False
-    is_active = point.residuals >= -AT_HAND * point.condition_spreads
-    if not (is_active & ~run.program.conditions.is_convex).any() or is_combinatorial(run.program):
+    is_active = point.residuals >= -AT_HAND * point.constraint_spreads
+    if not (is_active & ~run.program.constraints.is_convex).any() or is_combinatorial(run.program):
         return False
     probe = method.newton.solve(attempt.origin, FINE, 1, restores=False)
     if probe is attempt.origin or not _is_at_hand(probe.point, point):
@@ -53,7 +53,7 @@ def _is_at_hand(point: Point, start: Point) -> bool:
 
 
 def second_descent(attempt: Attempt) -> None:
-    """Convex steps led, and Newton steps from the same start may end in another valley.
+    """Convex steps led, and Newton steps from the same start may end in another basin.
 
     1. Run them if that is cheap, or if the start is the user's own and nearly feasible.
     2. Keep the barrier low in the second case, so that they stay near it.
@@ -61,11 +61,11 @@ def second_descent(attempt: Attempt) -> None:
     method, point = attempt.method, attempt.origin.point
     if method.newton_leads or attempt.start.multipliers is not None:
         return
-    if (answer := attempt.run.standings.answer()) and _is_at_hand(answer.point, point):
+    if (answer := attempt.run.incumbent.answer()) and _is_at_hand(answer.point, point):
         return
     if (
         attempt.start.is_chosen
-        and (point.residuals <= NEARLY_FEASIBLE * point.condition_spreads).all()
+        and (point.residuals <= NEARLY_FEASIBLE * point.constraint_spreads).all()
     ):
         if point.objective < _record(attempt.run) + NEARLY_AS_GOOD * point.objective_spread:
             method.by_newton(attempt.origin, WARM)
@@ -74,7 +74,7 @@ def second_descent(attempt: Attempt) -> None:
 
 
 def _record(run: Run) -> float:
-    answer = run.standings.answer()
+    answer = run.incumbent.answer()
     return float("inf") if answer is None else answer.point.objective
 
 
@@ -84,7 +84,7 @@ def shake(attempt: Attempt) -> None:
     1. Move the best point a little at random.
     2. Descend from there under low penalties.
     """
-    run, critical = attempt.run, attempt.run.standings.critical
+    run, critical = attempt.run, attempt.run.incumbent.critical
     if critical is not None and attempt.start.multipliers is None and is_crowded(run.program):
         beside = saddles.nudged(critical.point, run.random, SHAKE)
         if beside.is_inside:
@@ -94,21 +94,21 @@ def shake(attempt: Attempt) -> None:
 def leave_saddles(attempt: Attempt) -> None:
     """A critical point may be a saddle or a maximum.
 
-    1. Stop if the Hessian is definite along the active conditions.
+    1. Stop if the Hessian is definite along the active constraints.
     2. Descend from a random point nearby, and repeat while that gains.
     """
     run, method = attempt.run, attempt.method
     for _ in range(MOST_NUDGES):
-        critical = run.standings.critical
+        critical = run.incumbent.critical
         if critical is None or saddles.is_minimum(method.newton, critical):
             return
         beside = saddles.nudged(critical.point, run.random)
         if not beside.is_inside:
             return
         end = method.descend(Iterate(beside, critical.multipliers)).point
-        if not run.standings.is_better((run.standings.critical or critical).point, critical.point):
-            run.standings.critical = critical  # Not a point as good along some flat direction.
-        if not (run.standings.is_feasible(end) and run.standings.is_better(end, critical.point)):
+        if not run.incumbent.is_better((run.incumbent.critical or critical).point, critical.point):
+            run.incumbent.critical = critical  # Not a point as good along some flat direction.
+        if not (run.incumbent.is_feasible(end) and run.incumbent.is_better(end, critical.point)):
             return
 
 
@@ -118,15 +118,15 @@ def resume(attempt: Attempt) -> None:
     1. Descend from that point, under a low barrier, or failing that under high penalties.
     2. Repeat if those steps in turn passed a better point.
     """
-    standings, method = attempt.run.standings, attempt.method
+    incumbent, method = attempt.run.incumbent, attempt.method
     for _ in range(MOST_RESUMPTIONS):
-        if (best := standings.best) is None or not standings.has_feasible_point():
+        if (best := incumbent.best) is None or not incumbent.has_feasible_point():
             return
-        if not (standings.answer() or method.newton.has_projected):
+        if not (incumbent.answer() or method.newton.has_projected):
             method.by_newton(best, WARM)
-        if not (standings.answer() or method.newton.has_projected):
-            method.by_convex_steps(standings.best or best, HIGH_PENALTY)
-        if not standings.is_better((standings.best or best).point, best.point):
+        if not (incumbent.answer() or method.newton.has_projected):
+            method.by_convex_steps(incumbent.best or best, HIGH_PENALTY)
+        if not incumbent.is_better((incumbent.best or best).point, best.point):
             return
 
 
@@ -139,4 +139,4 @@ MOVES: tuple[Callable[[Attempt], None], ...] = (
     switch_complements,
     start_from_envelopes,
 )
-"""These look beyond the start's valley, so neither a paper's method nor a re-solve makes them."""
+"""These look beyond the start's basin, so neither a paper's method nor a re-solve makes them."""

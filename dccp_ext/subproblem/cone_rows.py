@@ -15,7 +15,7 @@ def require_cones(
     chosen: Array,
     prices: Array | None,
     margins: Array,
-    slack_price: Array | None,
+    penalty_matrix: Array | None,
 ) -> tuple[Array, Form | None]:
     """Add the chosen cones, enforced or at the prices. Returns their rows and their slacks."""
     builder, terms = bounds.builder, batch.terms[chosen]
@@ -29,7 +29,7 @@ def require_cones(
         slack = builder.fresh(np.broadcast_to(scale, terms.shape))
         builder.require(batch.cone, slack)
         builder.minimise(
-            slack * (prices[:, None] * _price(batch.cone, terms.shape[1], slack_price))
+            slack * (prices[:, None] * _price(batch.cone, terms.shape[1], penalty_matrix))
         )
         relief = relief + slack
     if batch.cone is Cone.SOC:

@@ -35,19 +35,21 @@ def lagrangian_weights(point: Point, model: Subproblem, weights: Weights) -> Arr
 
 
 def pressures(point: Point, multipliers: Array) -> Array:
-    """For each condition, the least penalty at which its multiplier could be had."""
+    """For each constraint, the least penalty at which its multiplier could be had."""
     program = point.program
-    result = np.zeros(program.conditions.count)
+    result = np.zeros(program.constraints.count)
     result[: program.row_count] = abs(multipliers[program.rows])
     for each in program.cones:
         if each.cone in (Cone.SOC, Cone.PSD):
             largest = eigenvalues(each.cone, -multipliers[each.terms])[:, -1]
-            result[each.conditions] = largest / 2 if each.cone is Cone.SOC else largest
+            result[each.constraints] = largest / 2 if each.cone is Cone.SOC else largest
     return result
 
 
-def active_conditions(point: Point, multipliers: Array) -> Array:
+def active_constraints(point: Point, multipliers: Array) -> Array:
     """Those whose multiplier outweighs their room to spare, and the equalities."""
-    conditions, spreads = point.program.conditions, point.condition_spreads
+    constraints, spreads = point.program.constraints, point.constraint_spreads
     force = pressures(point, multipliers) * spreads / point.objective_spread
-    return ((force > -point.residuals / spreads) | conditions.is_equality) & ~conditions.is_implied
+    return (
+        (force > -point.residuals / spreads) | constraints.is_equality
+    ) & ~constraints.is_implied

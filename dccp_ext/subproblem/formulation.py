@@ -12,9 +12,9 @@ LEFT_OUT = 0.0
 
 
 @dataclass(frozen=True)
-class Request:
+class Formulation:
     penalties: Array
-    """For each condition: the price of its slack, `ENFORCED` or `LEFT_OUT`."""
+    """For each constraint: the price of its slack, `ENFORCED` or `LEFT_OUT`."""
     proximal: Array | float = 0.0
     """Adds ``proximal / 2 * step^2`` for each variable."""
     radius: float = np.inf
@@ -28,10 +28,10 @@ class Request:
     """Breaks ties in a maximum towards its last argument if positive, its first if negative."""
     lipschitz: dict[int, Array] = field(default_factory=dict)
     """By a smooth batch's first column, the constants to use in place of its kernel's."""
-    slack_price: Array | None = None
+    penalty_matrix: Array | None = None
     """Weighs the slack of semidefinite cones of its size, in place of the identity."""
     margins: Array | None = None
-    """For each condition, how far inside it to aim."""
+    """For each constraint, how far inside it to aim."""
     direction: Array | None = None
     """A linear cost on the variables, to minimise in place of the objective."""
     reach: float = np.inf

@@ -16,7 +16,7 @@ from dccp_ext.program.point import SHARPEST_EDGE, Point, Tangents
 from dccp_ext.program.program import Batch, ConeBatch
 from dccp_ext.subproblem.basis import Basis
 from dccp_ext.subproblem.cone_rows import require_cones
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,27 @@ class Weights:
 class Subproblem:
     """The unknowns are steps from the point, in units of the variables' scales."""
 
-    def __init__(self, basis: Basis, point: Point, request: Request) -> None:
-        self.point, self._basis, self._request = point, basis, request
+    def __init__(self, basis: Basis, point: Point, formulation: Formulation) -> None:
+        self.point, self._basis, self._formulation = point, basis, formulation
         program = point.program
         self.tangents: Tangents = point.tangents
-        if request.preference or request.edge != SHARPEST_EDGE:
-            self.tangents = point.tangents_at(request.edge, request.preference)
+        if formulation.preference or formulation.edge != SHARPEST_EDGE:
+            self.tangents = point.tangents_at(formulation.edge, formulation.preference)
         self._builder = Builder(basis.matrix)
         self._bounds = Bounds(
             self._builder,
             basis.first_source,
             program.facts.is_affine,
             point.terms,
-            self.tangents.term_spreads * (1 if request.balance is None else request.balance),
+            self.tangents.term_spreads
+            * (1 if formulation.balance is None else formulation.balance),
         )
         self._cone_rows: list[tuple[ConeBatch, Array, Array]] = []
         self._slacks: list[tuple[Array, Form]] = []
         self._scales = point.scales.copy()
-        self._cost_scale = point.objective_spread if request.direction is None else 1.0
+        self._cost_scale = point.objective_spread if formulation.direction is None else 1.0
         self._objective()
-        self._conditions()
+        self._constraints()
         for level in reversed(program.levels):
             for batch in level.batches:
                 self._nodes(batch)
@@ -62,10 +63,10 @@ class Subproblem:
         return self._assembly.columns(solution)
 
     def slacks(self, solution: ConicSolution) -> Array:
-        """The Euclidean length of each condition's slack."""
-        lengths = np.zeros(self.point.program.conditions.count)
-        for conditions, slack in self._slacks:
-            lengths[conditions] = np.linalg.norm(self._assembly.fresh(solution, slack), axis=1)
+        """The Euclidean length of each constraint's slack."""
+        lengths = np.zeros(self.point.program.constraints.count)
+        for constraints, slack in self._slacks:
+            lengths[constraints] = np.linalg.norm(self._assembly.fresh(solution, slack), axis=1)
         return lengths
 
     def gap(self, solution: ConicSolution) -> float:
@@ -92,53 +93,64 @@ class Subproblem:
         return Weights(terms, on_slots[:columns], falls)
 
     def _objective(self) -> None:
-        point, request, builder = self.point, self._request, self._builder
+        point, formulation, builder = self.point, self._formulation, self._builder
         count = point.program.variable_count
         steps = Form.of(1 + np.arange(count), np.ones(count))
-        if request.direction is None:
+        if formulation.direction is None:
             objective = np.array([point.program.objective])
             builder.minimise(self._bounds.above(objective, 1 / self._cost_scale))
         else:
-            builder.minimise(steps * request.direction)
-        if np.any(request.proximal):
-            weights = request.proximal / (2 * self._cost_scale)
+            builder.minimise(steps * formulation.direction)
+        if np.any(formulation.proximal):
+            weights = formulation.proximal / (2 * self._cost_scale)
             builder.minimise(builder.square(steps, point.scales) * weights)
-        if np.isfinite(request.radius):
-            reach, box = request.radius * point.scales, point.program.box
+        if np.isfinite(formulation.radius):
+            reach, box = formulation.radius * point.scales, point.program.box
             builder.nonneg((steps + reach)[point.x - reach > box.lower])
             builder.nonneg((-steps + reach)[point.x + reach < box.upper])
 
-    def _conditions(self) -> None:
-        program, request = self.point.program, self._request
-        margins = np.zeros(request.penalties.size) if request.margins is None else request.margins
-        penalties = np.where(program.conditions.is_implied & (margins == 0), 0, request.penalties)
-        is_priced = (penalties > 0) & (penalties < ENFORCED)
-        for chosen, priced in ((penalties == ENFORCED, False), (is_priced, True)):
+    def _constraints(self) -> None:
+        program, formulation = self.point.program, self._formulation
+        margins = (
+            np.zeros(formulation.penalties.size)
+            if formulation.margins is None
+            else formulation.margins
+        )
+        penalties = np.where(
+            program.constraints.is_implied & (margins == 0), 0, formulation.penalties
+        )
+        is_penalised = (penalties > 0) & (penalties < ENFORCED)
+        for chosen, priced in ((penalties == ENFORCED, False), (is_penalised, True)):
             rows = np.flatnonzero(chosen[: program.row_count])
             prices = penalties / self._cost_scale
             if rows.size:
                 self._rows(rows, prices[rows] if priced else None, margins[rows])
             for batch in program.cones:
-                own = chosen[batch.conditions]
+                own = chosen[batch.constraints]
                 if own.any():
-                    own_prices = prices[batch.conditions][own] if priced else None
-                    own_margins = margins[batch.conditions][own]
+                    own_prices = prices[batch.constraints][own] if priced else None
+                    own_margins = margins[batch.constraints][own]
                     cone_rows, slack = require_cones(
-                        self._bounds, batch, own, own_prices, own_margins, request.slack_price
+                        self._bounds,
+                        batch,
+                        own,
+                        own_prices,
+                        own_margins,
+                        formulation.penalty_matrix,
                     )
                     self._cone_rows.append((batch, batch.terms[own], cone_rows))
                     if slack is not None:
-                        self._slacks.append((batch.conditions.start + np.flatnonzero(own), slack))
+                        self._slacks.append((batch.constraints.start + np.flatnonzero(own), slack))
 
     def _rows(self, rows: Array, prices: Array | None, margins: Array) -> None:
         program, builder, bounds = self.point.program, self._builder, self._bounds
-        terms, is_equality = program.rows.start + rows, program.conditions.is_equality[rows]
-        side = program.conditions.convex_side[rows] * self._request.keeps_convex_sides
+        terms, is_equality = program.rows.start + rows, program.constraints.is_equality[rows]
+        side = program.constraints.convex_side[rows] * self._formulation.keeps_convex_sides
         slack = Form.constant(np.zeros(rows.size))
         is_exact = is_equality & bounds.affine[terms] & (prices is None)
         deferred = np.zeros(rows.size)
         if prices is not None:
-            reach, values = self._request.reach * bounds.spreads[terms], bounds.values[terms]
+            reach, values = self._formulation.reach * bounds.spreads[terms], bounds.values[terms]
             deferred = values - np.clip(values, np.where(is_equality, -reach, -np.inf), reach)
             slack = builder.fresh(bounds.spreads[terms])
             builder.minimise(slack * prices)
@@ -182,7 +194,7 @@ class Subproblem:
                 self._shrink_scales(site)
 
     def _lipschitz(self, batch: Batch, nodes: Array) -> Array | None:
-        if (chosen := self._request.lipschitz.get(batch.columns.start)) is not None:
+        if (chosen := self._formulation.lipschitz.get(batch.columns.start)) is not None:
             return np.asarray(chosen[nodes])
         constant = getattr(batch.kernel, "lipschitz", None)
         return None if constant is None else np.full(nodes.size, constant)

@@ -1,7 +1,7 @@
 """How nearly a point and multipliers satisfy the program's own first-order conditions.
 
 The residual is a gain: what the objective could still win, to first order, by moving one variable
-or by closing the slack of the conditions. It is set against the objective's own value, so that a
+or by closing the slack of the constraints. It is set against the objective's own value, so that a
 far origin, an idle bound or a heavy term can make the test harder but never easier. A short step
 proves nothing: under a large penalty, every step along a curved equality is short.
 """
@@ -45,7 +45,7 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
         held = np.flatnonzero(abs(point.x - limit) <= AT_BOUND * point.scales)
         terms = program.rows.start + rows[held]
         factor = program.facts.sole_weight[terms]
-        least = np.where(program.conditions.is_equality[rows[held]], -np.inf, -weights[terms])
+        least = np.where(program.constraints.is_equality[rows[held]], -np.inf, -weights[terms])
         change = np.maximum(-gradient[held] / factor, least)
         weights[terms] += change
         gradient[held] += change * factor
@@ -108,7 +108,7 @@ def objective_size(point: Point) -> float:
 
 
 def gap_size(point: Point) -> float:
-    """What the slack of all conditions is set against: the value, unless a constant inflates it."""
+    """What the constraints' slack is set against: the value, unless a constant inflates it."""
     if point.program.is_constant[point.program.objective]:
         return 1.0
     least = NEAR_ZERO * min(1.0, point.objective_spread)

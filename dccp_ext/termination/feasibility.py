@@ -1,4 +1,4 @@
-"""Whether a point meets its conditions."""
+"""Whether a point meets its constraints."""
 
 import numpy as np
 
@@ -15,10 +15,10 @@ COARSEST_ROUNDING = 1e-11
 
 
 def tolerances(point: Point, feas_tol: float) -> Array:
-    """For each condition, the residual that it may have: never less than its terms' rounding."""
+    """For each constraint, the residual that it may have: never less than its terms' rounding."""
     relative = np.minimum(1, RELATIVE_FACTOR * _sizes(point, feas_tol))
-    allowed = feas_tol * relative / point.program.conditions.strictness
-    return np.maximum(allowed, point.condition_roundings)
+    allowed = feas_tol * relative / point.program.constraints.strictness
+    return np.maximum(allowed, point.constraint_roundings)
 
 
 def _sizes(point: Point, feas_tol: float) -> Array:
@@ -26,7 +26,7 @@ def _sizes(point: Point, feas_tol: float) -> Array:
 
     Far down its tail, an exponential's spread is that of values which it is nowhere near.
     """
-    program, sizes = point.program, point.condition_spreads
+    program, sizes = point.program, point.constraint_spreads
     constants, residuals = abs(program.row_constants), point.residuals[: program.row_count]
     rows = np.flatnonzero((residuals > RELATIVE_FACTOR * feas_tol * constants) & (constants > 0))
     if rows.size and (residuals[rows] <= feas_tol).any():

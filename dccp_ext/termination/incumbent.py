@@ -45,7 +45,7 @@ def is_clearly_better(point: Point, other: Point, multipliers: Array | None = No
     return point.objective < other.objective - CLEAR_GAIN * scale - bought
 
 
-class Standings:
+class Incumbent:
     def __init__(self, tol: float, feas_tol: float) -> None:
         self._tol, self._feas_tol = tol, feas_tol
         self.start: Point | None = None
@@ -97,7 +97,7 @@ class Standings:
     def _rank(self, point: Point) -> tuple[int, float]:
         if self.is_feasible(point):
             return 0, point.objective
-        convex = point.residuals[point.program.conditions.is_convex].max(initial=0)
+        convex = point.residuals[point.program.constraints.is_convex].max(initial=0)
         return 1 if convex <= self._feas_tol else 2, point.violation
 
     def has_feasible_point(self) -> bool:

@@ -6,12 +6,12 @@ import numpy as np
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import LoweredProblem, lower_problem
 from dccp_ext.conic import solvers
-from dccp_ext.conic.data import Outcome
+from dccp_ext.conic.data import ConicStatus
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, Program
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.subproblem.basis import Basis
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.tape.tape import Role
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
@@ -119,17 +119,17 @@ def _check_upper_bound(sample: Sample, scalar: cp.Expression, points: list[Assig
         is_centre = assignment is points[0]
         if guesses and not is_centre:
             return
-        prices = np.full(program.conditions.count, ENFORCED)
+        prices = np.full(program.constraints.count, ENFORCED)
         if is_centre:  # The bounds on a link meet at the centre alone, which no solver can find.
-            prices[program.conditions.role == Role.LINK] = 1e4
-        model = Subproblem(Basis.of(program), centre, Request(prices, lipschitz=guesses))
+            prices[program.constraints.role == Role.LINK] = 1e4
+        model = Subproblem(Basis.of(program), centre, Formulation(prices, lipschitz=guesses))
         solution = solvers.solve(model.conic, "CLARABEL", {})
         if is_centre and not solution.has_point:
             solution = solvers.solve(model.conic, "SCS", {})
         sample.move_to(assignment)
         if is_centre and not solution.has_point:
-            sample.fail(f"The subproblem at the point itself is {solution.outcome.value}")
-        if solution.outcome is Outcome.SOLVED or is_centre:
+            sample.fail(f"The subproblem at the point itself is {solution.status.value}")
+        if solution.status is ConicStatus.SOLVED or is_centre:
             bound = lowered.placements[level.id].read(centre.x + model.step(solution))
             truth = value_of(scalar)
             scale = SOLVER_SLACK * (1 + abs(truth))

@@ -45,7 +45,7 @@ def test_joined_fractions_keep_their_value(make, nodes, domains):
         program = compile_program(lower_problem(cp.Problem(cp.Minimize(expr)))).program
     fractions = [b for b in program.batches if isinstance(b.kernel, MatrixFraction)]
     assert sum(b.columns.stop - b.columns.start for b in fractions) == nodes
-    assert (~program.conditions.is_implied[program.row_count :]).sum() == domains
+    assert (~program.constraints.is_implied[program.row_count :]).sum() == domains
 
 
 @pytest.mark.parametrize("polish", [True, False], ids=["newton steps", "convex steps"])

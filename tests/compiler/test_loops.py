@@ -63,7 +63,7 @@ def test_domains_stay_with_their_constraints():
     inside = np.repeat(np.arange(COUNT) + 1.0, 2)
     inside[7] = 0
     outside = Point(program, inside).residuals > 0
-    assert program.conditions.owner[outside & program.conditions.is_domain].tolist() == [3]
+    assert program.constraints.owner[outside & program.constraints.is_domain].tolist() == [3]
 
 
 @pytest.mark.parametrize("divisor", [0.0, np.nan])

@@ -44,7 +44,7 @@ def refreshed(model, values):
         np.testing.assert_allclose(by_levels, expected, atol=1e-13)
         np.testing.assert_allclose(ours.box.lower, anew.box.lower)
         assert (ours.facts.is_convex == anew.facts.is_convex).all()
-        assert (ours.conditions.is_implied == anew.conditions.is_implied).all()
+        assert (ours.constraints.is_implied == anew.constraints.is_implied).all()
     return compiled.passes
 
 

@@ -12,7 +12,7 @@ import pytest
 import dccp_ext as dc
 from dccp_ext.conic import interrupts, solvers
 from dccp_ext.conic.backends import clarabel as clarabel_backend
-from dccp_ext.conic.data import ConicSolution, Outcome
+from dccp_ext.conic.data import ConicSolution, ConicStatus
 from tests.conic.test_statuses import farthest_corner, market_split
 
 
@@ -75,12 +75,12 @@ def test_a_retry_gets_only_what_is_left(monkeypatch):
     def failing(program, call):
         budgets.append(call.seconds)
         now[0] += 3
-        return ConicSolution(Outcome.FAILED)
+        return ConicSolution(ConicStatus.FAILED)
 
     monkeypatch.setattr(clarabel_backend, "solve", failing)
     monkeypatch.setattr(solvers.time, "monotonic", lambda: now[0])
-    assert real(steep, "CLARABEL", {}, 5).outcome is Outcome.FAILED
-    assert real(steep, "CLARABEL", {}, 2).outcome is Outcome.STOPPED
+    assert real(steep, "CLARABEL", {}, 5).status is ConicStatus.FAILED
+    assert real(steep, "CLARABEL", {}, 2).status is ConicStatus.STOPPED
     assert budgets == [5, 2, 2]
 
 

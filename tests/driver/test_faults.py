@@ -9,7 +9,7 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext.conic import solvers
-from dccp_ext.conic.data import ConicSolution, Outcome
+from dccp_ext.conic.data import ConicSolution, ConicStatus
 from tests.support import circles, every_method, nearest_outside_disc, violation
 
 
@@ -30,7 +30,7 @@ def sabotage(monkeypatch):
     return install
 
 
-FAILURE = ConicSolution(Outcome.FAILED, message="injected")
+FAILURE = ConicSolution(ConicStatus.FAILED, message="injected")
 
 
 @every_method
@@ -42,7 +42,9 @@ def test_another_solver_takes_over(method, sabotage):
 
 
 @every_method
-@pytest.mark.parametrize("outcome", [Outcome.FAILED, Outcome.INFEASIBLE, Outcome.UNBOUNDED])
+@pytest.mark.parametrize(
+    "outcome", [ConicStatus.FAILED, ConicStatus.INFEASIBLE, ConicStatus.UNBOUNDED]
+)
 def test_the_users_solver_is_retried_and_never_swapped(method, outcome, sabotage):
     names = sabotage(
         lambda call, name, solution: ConicSolution(outcome) if call in (1, 4) else solution
@@ -58,7 +60,7 @@ def test_a_noisy_solver_cannot_make_a_status_lie(method, sabotage):
 
     def noisy(call, name, solution):
         primal = solution.primal + 1e-2 * random.normal(size=solution.primal.size)
-        return ConicSolution(Outcome.INACCURATE, primal, solution.dual)
+        return ConicSolution(ConicStatus.INACCURATE, primal, solution.dual)
 
     sabotage(noisy)
     x = cp.Variable(2, value=np.array([3.0, -1.0]))

@@ -24,22 +24,22 @@ def form_at_values(problem):
     return form, np.pad(columns, (0, form.sources.shape[1]))[form.unknowns]
 
 
-def weighted_bends(form, terms, weights):
+def weighted_hessians(form, terms, weights):
     columns = form.node_weights(form.slopes(terms), weights)
     return [
-        b.kernel.bends(b.args(terms), np.ones_like(b.args(terms))).times(columns[b.columns])
+        b.kernel.hessians(b.args(terms), np.ones_like(b.args(terms))).times(columns[b.columns])
         for b in form.batches
     ]
 
 
-def dense_hessian(form, jacobian, bends):
+def dense_hessian(form, jacobian, hessians):
     """With the further rows eliminated."""
     functions = [Functions(batch.terms, batch.arity) for batch in form.batches]
-    hessian, size = Hessian(jacobian, functions, bends, form.size), form.size
+    hessian, size = Hessian(jacobian, functions, hessians, form.size), form.size
     assert (hessian.rows <= hessian.columns).all()
     order = size + hessian.further_count
     hessian.place(hessian.rows * order + hessian.columns, order**2)
-    values, negatives = hessian.values(jacobian.data, bends)
+    values, negatives = hessian.values(jacobian.data, hessians)
     whole = values.reshape(order, order)
     whole += np.triu(whole, 1).T
     edge, corner = whole[size:, :size], whole[size:, size:]
@@ -62,8 +62,8 @@ def assert_derivatives_match(form, unknowns, random):
     """At a point that is on no kink."""
     terms, jacobian = form.terms_at(unknowns), Jacobian(form)
     jacobian.refill(form.slopes(terms))
-    weights, direction = random.normal(size=form.conditions.size), random.normal(size=form.size)
-    hessian = dense_hessian(form, jacobian, weighted_bends(form, terms, weights))
+    weights, direction = random.normal(size=form.constraints.size), random.normal(size=form.size)
+    hessian = dense_hessian(form, jacobian, weighted_hessians(form, terms, weights))
     expected = differences(form, unknowns, weights, direction, STEP)
     for matrix, change in zip((jacobian.outputs, hessian), expected, strict=True):
         tolerance = 1e-5 * (1 + abs(change).max())

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from dccp_ext.kernels.bends import SparseBends
+from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.newton import hessian, jacobian
 from tests.newton.support import assert_derivatives_match, form_at_values
@@ -121,8 +121,8 @@ def test_matrices_whose_singular_values_always_vanish_or_meet(atom, factors):
 
 def test_a_wrong_second_derivative_is_noticed(monkeypatch):
     def doubled(self, args, spread):
-        return SparseBends(np.full((len(args), 1), 2.0), (np.array([0]), np.array([1])))
+        return SparseHessians(np.full((len(args), 1), 2.0), (np.array([0]), np.array([1])))
 
-    monkeypatch.setattr(Product, "bends", doubled)
+    monkeypatch.setattr(Product, "hessians", doubled)
     with pytest.raises(AssertionError, match="Not equal"):
         check(factors)

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, null_space
 from dccp_ext.newton import system as module
 from dccp_ext.newton.space import Space
 from tests.newton import test_derivatives as models
-from tests.newton.support import dense_hessian, form_at_values, weighted_bends
+from tests.newton.support import dense_hessian, form_at_values, weighted_hessians
 
 RELIEF = 1e-9
 
@@ -32,20 +32,20 @@ class Filled:
         form, unknowns = form_at_values(cp.Problem(cp.Minimize(cost), constraints))
         space, terms = Space(form), form.terms_at(unknowns)
         space.jacobian.refill(form.slopes(terms))
-        bends = weighted_bends(form, terms, random.normal(size=form.conditions.size))
+        hessians = weighted_hessians(form, terms, random.normal(size=form.constraints.size))
         slacks, duals = space.identity + random.uniform(0, 0.02, (2, space.identity.size))
         scalings = [each.scaling(each.of(slacks), each.of(duals)) for each in form.barriers]
         outputs = space.jacobian.outputs.toarray()
-        self.hessian = dense_hessian(form, space.jacobian, bends)
+        self.hessian = dense_hessian(form, space.jacobian, hessians)
         for each, scaling in zip(form.barriers, scalings, strict=True):
             rows = outputs[form.coned][each.rows]
             units = np.tile(np.eye(each.size), (len(rows) // each.size, 1, 1))
             self.hessian += rows.T @ block_diag(*scaling.along(units)) @ rows
         self.equalities = outputs[form.equalities]
         self.sizes = [random.uniform(0.5, 2, n) for n in (form.size, len(self.equalities))]
-        self.system = space.system(bends + scalings)
+        self.system = space.system(hessians + scalings)
         self.system.scale(*self.sizes, 4.0)
-        self.system.fill(space.jacobian, bends + scalings)
+        self.system.fill(space.jacobian, hessians + scalings)
         self.scaled = self.hessian * np.outer(self.sizes[0], self.sizes[0]) / 4
 
     def errors(self, shift, relief):

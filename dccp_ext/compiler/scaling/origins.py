@@ -22,7 +22,7 @@ def infer_origins(matrix: Sparse, objective: int, box: Box, is_bound: Array) -> 
 
     1. Move the variables from their bounds to where the arguments' affine parts are least.
     2. Keep those moves that leave every argument far smaller than the move itself.
-    3. If any is kept, treat the variables that enter only linearly likewise, by the conditions.
+    3. If any is kept, treat the variables that enter only linearly likewise, by the constraints.
     """
     count, end = box.lower.size, matrix.indptr[objective]
     columns, is_argument = matrix.indices[:end], np.arange(matrix.shape[0]) < objective

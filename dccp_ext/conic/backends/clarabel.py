@@ -9,14 +9,14 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call, padded, with_hessian
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 
 OUTCOMES = {
-    "Solved": Outcome.SOLVED,
-    "AlmostSolved": Outcome.INACCURATE,
-    "PrimalInfeasible": Outcome.INFEASIBLE,
-    "DualInfeasible": Outcome.UNBOUNDED,
-    **dict.fromkeys(("MaxIterations", "MaxTime", "CallbackTerminated"), Outcome.STOPPED),
+    "Solved": ConicStatus.SOLVED,
+    "AlmostSolved": ConicStatus.INACCURATE,
+    "PrimalInfeasible": ConicStatus.INFEASIBLE,
+    "DualInfeasible": ConicStatus.UNBOUNDED,
+    **dict.fromkeys(("MaxIterations", "MaxTime", "CallbackTerminated"), ConicStatus.STOPPED),
 }
 # Clarabel would choose its supernodal factorisation too soon: it only pays beyond these sizes.
 SMALL_SEMIDEFINITE, FEW_ENTRIES = 100, 50_000
@@ -41,13 +41,13 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
         # Rust's panics, as when an eigenvalue is not found, have no class that can be imported.
         if type(error).__name__ != "PanicException":
             raise
-        return ConicSolution(Outcome.FAILED, message=str(error))
+        return ConicSolution(ConicStatus.FAILED, message=str(error))
     dual = np.array(answer.z)[: offset.size]
     if order is not None:
         dual[order] = dual.copy()
     status = str(answer.status)
     primal = np.array(answer.x)[: program.cost.size]
-    outcome = OUTCOMES.get(status, Outcome.FAILED)
+    outcome = OUTCOMES.get(status, ConicStatus.FAILED)
     solution = ConicSolution(outcome, primal, dual, None, status, answer.iterations)
     if was_pressed():
         raise interrupts.Interrupted(solution)

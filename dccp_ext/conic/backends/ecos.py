@@ -10,16 +10,16 @@ import scipy.sparse as sp
 from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.cones import Cone
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 
 MOST_ITERATIONS, SIGNALLED = -1, -4
 OUTCOMES = {
-    0: Outcome.SOLVED,
-    10: Outcome.INACCURATE,
-    1: Outcome.INFEASIBLE,
-    2: Outcome.UNBOUNDED,
-    MOST_ITERATIONS: Outcome.STOPPED,
-    SIGNALLED: Outcome.STOPPED,
+    0: ConicStatus.SOLVED,
+    10: ConicStatus.INACCURATE,
+    1: ConicStatus.INFEASIBLE,
+    2: ConicStatus.UNBOUNDED,
+    MOST_ITERATIONS: ConicStatus.STOPPED,
+    SIGNALLED: ConicStatus.STOPPED,
 }
 FEWEST_TIMED_ENTRIES = 5000
 """ECOS has no time limit but an alarm. With fewer entries it is done in moments anyway."""
@@ -74,7 +74,7 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
     dual = np.empty(offset.size)
     dual[order] = np.concatenate([answer["y"], answer["z"]])
     solution = ConicSolution(
-        OUTCOMES.get(flag, Outcome.FAILED),
+        OUTCOMES.get(flag, ConicStatus.FAILED),
         answer["x"][:count],
         dual[:rows],
         -2 * dual[rows + 2 :],

@@ -10,19 +10,19 @@ import scipy.sparse as sp
 from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call, padded, with_hessian
 from dccp_ext.conic.cones import Cone
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 
 OUTCOMES = {
-    "kOptimal": Outcome.SOLVED,
-    "kInfeasible": Outcome.INFEASIBLE,
-    "kUnbounded": Outcome.UNBOUNDED,
-    "kUnboundedOrInfeasible": Outcome.INFEASIBLE_OR_UNBOUNDED,
+    "kOptimal": ConicStatus.SOLVED,
+    "kInfeasible": ConicStatus.INFEASIBLE,
+    "kUnbounded": ConicStatus.UNBOUNDED,
+    "kUnboundedOrInfeasible": ConicStatus.INFEASIBLE_OR_UNBOUNDED,
     **dict.fromkeys(
         (
             *("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kMemoryLimit"),
             *("kObjectiveBound", "kObjectiveTarget", "kInterrupt", "kHighsInterrupt"),
         ),
-        Outcome.STOPPED,
+        ConicStatus.STOPPED,
     ),
 }
 SCIPY_METHODS = {"highs": "choose", "highs-ds": "simplex", "highs-ipm": "ipm"}
@@ -96,11 +96,14 @@ def _fill(target: Any, matrix: Any) -> None:
 
 def _solution(program: ConicProgram, solver: Any) -> ConicSolution:
     status, info, found = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
-    outcome, message = OUTCOMES.get(status.name, Outcome.FAILED), solver.modelStatusToString(status)
-    if outcome is Outcome.SOLVED and program.integers.size:
+    outcome, message = (
+        OUTCOMES.get(status.name, ConicStatus.FAILED),
+        solver.modelStatusToString(status),
+    )
+    if outcome is ConicStatus.SOLVED and program.integers.size:
         gap = info.objective_function_value - info.mip_dual_bound
         if info.mip_gap > DEFAULT_RELATIVE_GAP and gap > DEFAULT_ABSOLUTE_GAP:
-            outcome, message = Outcome.STOPPED, "Gap limit reached"
+            outcome, message = ConicStatus.STOPPED, "Gap limit reached"
     if not found.value_valid:
         return ConicSolution(outcome, message=message)
     dual = np.array(found.row_dual if found.dual_valid else [])[: program.offset.size]

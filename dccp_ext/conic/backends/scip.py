@@ -10,15 +10,15 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.cones import Cone
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.conic.interrupts import Interrupted
 
 OUTCOMES = {
-    "optimal": Outcome.SOLVED,
-    "infeasible": Outcome.INFEASIBLE,
-    "unbounded": Outcome.UNBOUNDED,
-    "inforunbd": Outcome.INFEASIBLE_OR_UNBOUNDED,
-    "unknown": Outcome.FAILED,
+    "optimal": ConicStatus.SOLVED,
+    "infeasible": ConicStatus.INFEASIBLE,
+    "unbounded": ConicStatus.UNBOUNDED,
+    "inforunbd": ConicStatus.INFEASIBLE_OR_UNBOUNDED,
+    "unknown": ConicStatus.FAILED,
 }
 """Every other status names a limit."""
 
@@ -36,11 +36,11 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt raises no narrower class for numerical trouble.
-        return ConicSolution(Outcome.FAILED, message=str(error))
+        return ConicSolution(ConicStatus.FAILED, message=str(error))
     status = model.getStatus()
     best = model.getBestSol() if model.getNSols() else None
     primal = np.array([] if best is None else [best[variable] for variable in variables])
-    solution = ConicSolution(OUTCOMES.get(status, Outcome.STOPPED), primal, message=status)
+    solution = ConicSolution(OUTCOMES.get(status, ConicStatus.STOPPED), primal, message=status)
     if status == "userinterrupt":
         raise Interrupted(solution)
     return solution

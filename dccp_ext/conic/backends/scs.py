@@ -7,13 +7,13 @@ import scs
 from dccp_ext import cvxpy_internals
 from dccp_ext.conic.backends.call import Call, padded, with_hessian
 from dccp_ext.conic.cones import Cone, matrix_order
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 
 OUTCOMES = {
-    scs.SOLVED: Outcome.SOLVED,
-    scs.SOLVED_INACCURATE: Outcome.INACCURATE,
-    scs.INFEASIBLE: Outcome.INFEASIBLE,
-    scs.UNBOUNDED: Outcome.UNBOUNDED,
+    scs.SOLVED: ConicStatus.SOLVED,
+    scs.SOLVED_INACCURATE: ConicStatus.INACCURATE,
+    scs.INFEASIBLE: ConicStatus.INFEASIBLE,
+    scs.UNBOUNDED: ConicStatus.UNBOUNDED,
 }
 
 
@@ -45,6 +45,8 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
     code, status = answer["info"]["status_val"], answer["info"]["status"]
     if code == scs.SIGINT:
         raise KeyboardInterrupt  # SCS discards its iterate.
-    outcome = Outcome.STOPPED if "time_limit" in status else OUTCOMES.get(code, Outcome.FAILED)
+    outcome = (
+        ConicStatus.STOPPED if "time_limit" in status else OUTCOMES.get(code, ConicStatus.FAILED)
+    )
     primal, dual = answer["x"][: program.cost.size], answer["y"][1 + extra :]
     return ConicSolution(outcome, primal, dual, None, status)

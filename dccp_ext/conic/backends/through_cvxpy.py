@@ -10,15 +10,15 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions, triangle
-from dccp_ext.conic.data import ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 
 OUTCOMES = {
-    cp.OPTIMAL: Outcome.SOLVED,
-    cp.OPTIMAL_INACCURATE: Outcome.INACCURATE,
-    cp.USER_LIMIT: Outcome.STOPPED,
-    cp.INFEASIBLE: Outcome.INFEASIBLE,
-    cp.UNBOUNDED: Outcome.UNBOUNDED,
-    cp.settings.INFEASIBLE_OR_UNBOUNDED: Outcome.INFEASIBLE_OR_UNBOUNDED,
+    cp.OPTIMAL: ConicStatus.SOLVED,
+    cp.OPTIMAL_INACCURATE: ConicStatus.INACCURATE,
+    cp.USER_LIMIT: ConicStatus.STOPPED,
+    cp.INFEASIBLE: ConicStatus.INFEASIBLE,
+    cp.UNBOUNDED: ConicStatus.UNBOUNDED,
+    cp.settings.INFEASIBLE_OR_UNBOUNDED: ConicStatus.INFEASIBLE_OR_UNBOUNDED,
 }
 TIME_LIMITS = {
     **dict.fromkeys(("OSQP", "QPALM", "COSMO", "CUOPT"), ("", "time_limit")),
@@ -45,10 +45,10 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
     pieces = list(_constraints(program, variables, call.solver))
     problem = cp.Problem(cp.Minimize(objective), [piece[0] for piece in pieces])
     status = cvxpy_internals.solve_quietly(problem, call.solver, _options(call), call.verbose)
-    outcome = OUTCOMES.get(status, Outcome.FAILED)
-    if outcome is Outcome.INACCURATE and program.integers.size:
-        outcome = Outcome.STOPPED  # cvxpy's word for an incumbent from most integer solvers.
-    if variables.value is None or outcome is Outcome.FAILED:
+    outcome = OUTCOMES.get(status, ConicStatus.FAILED)
+    if outcome is ConicStatus.INACCURATE and program.integers.size:
+        outcome = ConicStatus.STOPPED  # cvxpy's word for an incumbent from most integer solvers.
+    if variables.value is None or outcome is ConicStatus.FAILED:
         return ConicSolution(outcome, message=status)
     dual = np.zeros(program.offset.size)
     for constraint, rows, lay_out in pieces:

@@ -6,11 +6,11 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.local.run import Run
-from dccp_ext.methods.papers.matrix_price import MatrixPrice, norm_of
+from dccp_ext.methods.papers.matrix_penalty import MatrixPenalty, norm_of
 from dccp_ext.methods.papers.paper import PaperPolicy
 from dccp_ext.methods.parameters import check_choice, check_count, check_number, check_schedule
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import Request
+from dccp_ext.subproblem.formulation import Formulation
 from dccp_ext.termination.incumbent import Iterate
 
 
@@ -48,31 +48,33 @@ class DcaConePolicy(PaperPolicy):
     name = "dca_cone"
 
     def __init__(self, run: Run, method: DcaCone) -> None:
-        tau = np.full(run.program.conditions.count, float(norm_of(method.tau)))
+        tau = np.full(run.program.constraints.count, float(norm_of(method.tau)))
         super().__init__(run, tau, method.tau_max, slacks=method.pattern != 1)
         self._method = method
-        self._price = MatrixPrice(run.program, method.tau)
+        self._penalty = MatrixPenalty(run.program, method.tau)
 
-    def request(self, centre: Point) -> Request:
-        return Request(self.penalties(centre), slack_price=self._price.matrix)
+    def formulate(self, centre: Point) -> Formulation:
+        return Formulation(self.penalties(centre), penalty_matrix=self._penalty.matrix)
 
-    def merit(self, point: Point, request: Request) -> float:
-        return self._price.merit(point, request.penalties)
+    def merit(self, point: Point, formulation: Formulation) -> float:
+        return self._penalty.merit(point, formulation.penalties)
 
-    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         # With kappa = 0 the solver's rounding would keep t growing.
         least_slack = max(self._method.kappa, self.run.settings.feas_tol)
         is_final = not self._calls_for_growth(current, least_slack)
-        return is_final and self.has_settled(previous, current, request)
+        return is_final and self.has_settled(previous, current, formulation)
 
-    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
+    def next_tau(
+        self, previous: Iterate, current: Iterate, formulation: Formulation
+    ) -> Array | float:
         assert current.slacks is not None
         method = self._method
         if self.steps_taken < method.n_min or not self._calls_for_growth(current, method.kappa):
             return self.tau
         if method.pattern != 3:
             return self.tau * method.mu
-        if not (self.has_settled(previous, current, request) and current.slacks.any()):
+        if not (self.has_settled(previous, current, formulation) and current.slacks.any()):
             return self.tau
         shares = current.slacks / current.slacks.max()
         return self.tau + (method.mu - 1) * np.max(self.tau) * shares

@@ -38,7 +38,7 @@ def follow(policy: Policy, default: DefaultMethod, start: Point) -> None:
     except OutOfWork:
         end, was_cut_short = Iterate(handover.latest), True
     except SubproblemFailure as failure:
-        default.failure, end = failure, run.standings.best or Iterate(start)
+        default.failure, end = failure, run.incumbent.best or Iterate(start)
     if not run.settings.polish or run.is_critical(end):
         return
     if default.newton_leads:
@@ -61,7 +61,7 @@ class Handover:
 
     def __call__(self, previous: Point, current: Point) -> bool:
         self.latest = current
-        is_close = (current.residuals <= CLOSE * current.condition_spreads).all()
+        is_close = (current.residuals <= CLOSE * current.constraint_spreads).all()
         is_still = (abs(current.x - previous.x) <= MOTIONLESS * current.scales).all()
         self._creeping = self._creeping + 1 if is_close else 0
         self._motionless = self._motionless + 1 if is_still else 0

@@ -30,13 +30,13 @@ class LocalConstants:
             secant = abs(secant_constant(batch, before, after))
             self._of_columns[batch.columns] = np.clip(secant, LEAST, GREATEST)
 
-    def backtrack(self, conditions: Array, objective: bool, centre: Point, trial: Point) -> bool:
-        """Raise the constants in the marked conditions and the objective, if any was too small."""
+    def backtrack(self, constraints: Array, objective: bool, centre: Point, trial: Point) -> bool:
+        """Raise the constants in the marked constraints and the objective, if any was too small."""
         program = self._program
         terms = np.zeros(trial.terms.size, dtype=bool)
-        terms[program.objective], terms[program.rows] = objective, conditions[: program.row_count]
+        terms[program.objective], terms[program.rows] = objective, constraints[: program.row_count]
         for cones in program.cones:
-            terms[cones.terms[conditions[cones.conditions]]] = True
+            terms[cones.terms[constraints[cones.constraints]]] = True
         needed = np.zeros(self._of_columns.size)
         for batch in program.smooth_batches:
             needed[batch.columns] = observed_constant(batch, centre, trial)

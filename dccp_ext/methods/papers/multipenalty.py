@@ -7,10 +7,10 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.local.run import Run
-from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
+from dccp_ext.methods.papers.paper import PaperPolicy, constraint_weights
 from dccp_ext.methods.parameters import check_choice, check_flag, check_number
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.incumbent import Iterate
 
 
@@ -59,24 +59,31 @@ class MultipenaltyPolicy(PaperPolicy):
     def __init__(self, run: Run, method: Multipenalty) -> None:
         super().__init__(
             run,
-            np.minimum(method.tau * condition_weights(run.program, method.weights), method.tau_max),
+            np.minimum(
+                method.tau * constraint_weights(run.program, method.weights), method.tau_max
+            ),
             method.tau_max,
             relax_convex=method.relax_convex,
             line_search=method.line_search,
         )
         self._method, self.inertia = method, method.inertia
 
-    def request(self, centre: Point) -> Request:
-        return Request(self.penalties(centre))
+    def formulate(self, centre: Point) -> Formulation:
+        return Formulation(self.penalties(centre))
 
-    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        curable = _violations(current, request)[self.tau < self.tau_max]
+    def stops(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
+        curable = _violations(current, formulation)[self.tau < self.tau_max]
         is_final = np.linalg.norm(curable) < self.run.settings.feas_tol
-        return bool(is_final) and self.has_settled(previous, current, request)
+        return bool(is_final) and self.has_settled(previous, current, formulation)
 
-    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
-        violations, eta = _violations(current, request), self._method.eta
-        if eta is not None and violations.sum() < (1 - eta) * _violations(previous, request).sum():
+    def next_tau(
+        self, previous: Iterate, current: Iterate, formulation: Formulation
+    ) -> Array | float:
+        violations, eta = _violations(current, formulation), self._method.eta
+        if (
+            eta is not None
+            and violations.sum() < (1 - eta) * _violations(previous, formulation).sum()
+        ):
             return self.tau
         gamma = self._gamma(float(np.linalg.norm(violations)))
         return np.minimum(self.tau + gamma * violations, self.tau_max)
@@ -90,6 +97,6 @@ class MultipenaltyPolicy(PaperPolicy):
         return method.kappa / violation
 
 
-def _violations(iterate: Iterate, request: Request) -> Array:
-    """The paper's psi. Enforced conditions belong to its set A."""
-    return np.where(request.penalties == ENFORCED, 0, iterate.point.excess)
+def _violations(iterate: Iterate, formulation: Formulation) -> Array:
+    """The paper's psi. Enforced constraints belong to its set A."""
+    return np.where(formulation.penalties == ENFORCED, 0, iterate.point.excess)

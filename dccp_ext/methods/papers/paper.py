@@ -10,7 +10,7 @@ from dccp_ext.convex.policy import Policy
 from dccp_ext.local.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.feasibility import is_feasible, tolerances
 from dccp_ext.termination.incumbent import Iterate
 
@@ -21,14 +21,14 @@ LONGEST_SEARCH = 60
 SETTLED = 0.1
 """Times ``tol``: a smaller change in the penalised objective counts as none."""
 ROUNDING = 1e-3
-"""Times ``feas_tol``: how far a line search may overstep an enforced condition."""
+"""Times ``feas_tol``: how far a line search may overstep an enforced constraint."""
 
 
-def condition_weights(program: Program, weights: Sequence[float] | None) -> Array:
-    """A weight for each condition, from one for each of the user's constraints."""
-    result, own = np.ones(program.conditions.count), program.conditions.of_user
+def constraint_weights(program: Program, weights: Sequence[float] | None) -> Array:
+    """A weight for each constraint, from one for each of the user's constraints."""
+    result, own = np.ones(program.constraints.count), program.constraints.of_user
     if weights is not None:
-        result[own] = np.asarray(weights, dtype=float)[program.conditions.owner[own]]
+        result[own] = np.asarray(weights, dtype=float)[program.constraints.owner[own]]
     return result
 
 
@@ -55,16 +55,18 @@ class PaperPolicy(Policy):
         self._line_search = line_search
 
     @abstractmethod
-    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         """The paper's stopping test."""
 
     @abstractmethod
-    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> Array | float:
+    def next_tau(
+        self, previous: Iterate, current: Iterate, formulation: Formulation
+    ) -> Array | float:
         """The paper's penalty update."""
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        stops = self.stops(previous, current, request)
-        self.tau = self.next_tau(previous, current, request)
+    def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
+        stops = self.stops(previous, current, formulation)
+        self.tau = self.next_tau(previous, current, formulation)
         self.steps_taken += 1
         if self._has_slacks and not self._wants_slacks:
             # If a feasible point needed slacks, the next one would too.
@@ -76,7 +78,7 @@ class PaperPolicy(Policy):
     def penalties(self, centre: Point) -> Array:
         penalties = self.enforcing(self.tau, centre)
         if not self._has_slacks:
-            penalties[~self.run.program.conditions.is_equality] = ENFORCED
+            penalties[~self.run.program.constraints.is_equality] = ENFORCED
         return penalties
 
     def relax(self) -> bool:
@@ -88,17 +90,17 @@ class PaperPolicy(Policy):
         self.tau = np.minimum(self.tau * RUNAWAY_GROWTH, self.tau_max)
         return had_room
 
-    def has_settled(self, previous: Iterate, current: Iterate, request: Request) -> bool:
-        change = self.merit(previous.point, request) - self.merit(current.point, request)
+    def has_settled(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
+        change = self.merit(previous.point, formulation) - self.merit(current.point, formulation)
         return abs(change) <= SETTLED * self.run.settings.tol
 
-    def improve(self, previous: Iterate, trial: Iterate, request: Request) -> Iterate:
-        """The line search: lengthen the step while that keeps enforced conditions and pays."""
+    def improve(self, previous: Iterate, trial: Iterate, formulation: Formulation) -> Iterate:
+        """The line search: lengthen the step while that keeps enforced constraints and pays."""
         program = self.run.program
         if self._line_search is None or program.integers.size or self.run.is_critical(trial):
             return trial
         origin, best = previous.point.x, trial.point
-        step, is_enforced = best.x - origin, request.penalties == ENFORCED
+        step, is_enforced = best.x - origin, formulation.penalties == ENFORCED
         allowed = np.maximum(
             best.residuals, ROUNDING * tolerances(best, self.run.settings.feas_tol)
         )
@@ -109,7 +111,7 @@ class PaperPolicy(Policy):
                 further.is_inside
                 and further.has_signs_of(best)
                 and (further.residuals <= allowed)[is_enforced].all()
-                and self.merit(further, request) < self.merit(best, request)
+                and self.merit(further, formulation) < self.merit(best, formulation)
             ):
                 break
             best = further

@@ -8,8 +8,8 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.local.run import Run
 from dccp_ext.methods.papers.cutting_planes import CuttingPlanes
-from dccp_ext.methods.papers.matrix_price import MatrixPrice, norm_of
-from dccp_ext.methods.papers.paper import PaperPolicy, condition_weights
+from dccp_ext.methods.papers.matrix_penalty import MatrixPenalty, norm_of
+from dccp_ext.methods.papers.paper import PaperPolicy, constraint_weights
 from dccp_ext.methods.parameters import (
     check_choice,
     check_count,
@@ -18,7 +18,7 @@ from dccp_ext.methods.parameters import (
     check_schedule,
 )
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import LEFT_OUT, Request
+from dccp_ext.subproblem.formulation import LEFT_OUT, Formulation
 from dccp_ext.termination.incumbent import Iterate
 
 
@@ -71,26 +71,26 @@ class PenaltyCcpPolicy(PaperPolicy):
         )
         program, rule = run.program, method.cutting_planes
         self._method = method
-        self._weights = condition_weights(program, method.weights)
-        self._price = MatrixPrice(program, method.tau)
-        self._has_nonconvex_cones = not program.conditions.is_convex[program.row_count :].all()
+        self._weights = constraint_weights(program, method.weights)
+        self._penalty = MatrixPenalty(program, method.tau)
+        self._has_nonconvex_cones = not program.constraints.is_convex[program.row_count :].all()
         self._cuts = None if rule is None else CuttingPlanes(program, rule)
         self._needs_all_rows = False
         self.screens_rows = rule is None
 
-    def request(self, centre: Point) -> Request:
+    def formulate(self, centre: Point) -> Formulation:
         penalties = self.penalties(centre) * self._weights
         if self._cuts is not None and not self._needs_all_rows:
             penalties[self._cuts.left_out(centre)] = LEFT_OUT
         preference = 0.0
         if self._method.tie_break == "alternate":
             preference = 1.0 if self.steps_taken % 2 else -1.0
-        return Request(penalties, preference=preference, slack_price=self._price.matrix)
+        return Formulation(penalties, preference=preference, penalty_matrix=self._penalty.matrix)
 
-    def merit(self, point: Point, request: Request) -> float:
-        left_out = request.penalties == LEFT_OUT
-        penalties = np.where(left_out, self.tau * self._weights, request.penalties)
-        return self._price.merit(point, penalties)
+    def merit(self, point: Point, formulation: Formulation) -> float:
+        left_out = formulation.penalties == LEFT_OUT
+        penalties = np.where(left_out, self.tau * self._weights, formulation.penalties)
+        return self._penalty.merit(point, penalties)
 
     def raise_penalties(self) -> bool:
         """The rows that were left out are the first suspects."""
@@ -99,18 +99,18 @@ class PenaltyCcpPolicy(PaperPolicy):
         self._needs_all_rows = True
         return True
 
-    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         is_met = current.point.excess.sum() <= self.run.settings.feas_tol
-        is_last_tau = self.next_tau(previous, current, request) == self.tau
-        return self.has_settled(previous, current, request) and bool(is_met or is_last_tau)
+        is_last_tau = self.next_tau(previous, current, formulation) == self.tau
+        return self.has_settled(previous, current, formulation) and bool(is_met or is_last_tau)
 
-    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
+    def next_tau(self, previous: Iterate, current: Iterate, formulation: Formulation) -> float:
         grown = self._method.mu * float(self.tau)
         if grown <= self.tau_max:
             return grown
         # Algorithm 3.1 ends on the limit, and 4.2 just short of it.
         return float(self.tau) if self._has_nonconvex_cones else self.tau_max
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         self._needs_all_rows = False
-        return super().update(previous, current, request)
+        return super().update(previous, current, formulation)

@@ -21,7 +21,7 @@ from dccp_ext.methods.parameters import (
     check_schedule,
 )
 from dccp_ext.program.point import Point
-from dccp_ext.subproblem.formulation import ENFORCED, Request
+from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.feasibility import is_feasible, tolerances
 from dccp_ext.termination.incumbent import Iterate
 
@@ -69,14 +69,14 @@ class ScpPolicy(PaperPolicy):
         super().__init__(run, method.tau, method.tau_max, slacks=slacks)
         self._method = method
 
-    def request(self, centre: Point) -> Request:
-        return Request(self.penalties(centre), self._method.rho)
+    def formulate(self, centre: Point) -> Formulation:
+        return Formulation(self.penalties(centre), self._method.rho)
 
-    def stops(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def stops(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         is_short = np.linalg.norm(current.point.x - previous.point.x) <= self.run.settings.tol
-        return bool(is_short and self.next_tau(previous, current, request) == self.tau)
+        return bool(is_short and self.next_tau(previous, current, formulation) == self.tau)
 
-    def next_tau(self, previous: Iterate, current: Iterate, request: Request) -> float:
+    def next_tau(self, previous: Iterate, current: Iterate, formulation: Formulation) -> float:
         assert current.slacks is not None
         used_slack = np.linalg.norm(current.slacks) > self.run.settings.feas_tol
         return min(float(self.tau) * (self._method.mu if used_slack else 1), self.tau_max)
@@ -97,17 +97,19 @@ class LocalScpPolicy(ScpPolicy):
         self._recent = deque([start], maxlen=int(method.window) + 1)
         self._centre, self._proximal = start, method.rho
 
-    def request(self, centre: Point) -> Request:
+    def formulate(self, centre: Point) -> Formulation:
         self._centre = centre
-        return Request(self.penalties(centre), self._proximal, lipschitz=self._constants.by_batch())
+        return Formulation(
+            self.penalties(centre), self._proximal, lipschitz=self._constants.by_batch()
+        )
 
-    def accepts(self, previous: Iterate, trial: Iterate, request: Request) -> bool:
+    def accepts(self, previous: Iterate, trial: Iterate, formulation: Formulation) -> bool:
         """A failure that neither the constants nor damping could mend is the solver's rounding."""
-        point, is_enforced = trial.point, request.penalties == ENFORCED
+        point, is_enforced = trial.point, formulation.penalties == ENFORCED
         is_broken = is_enforced & (point.residuals > tolerances(point, self.run.settings.feas_tol))
         if is_broken.any() and self._constants.backtrack(is_broken, False, self._centre, point):
             return False
-        if self._descends(previous.point, point, request):
+        if self._descends(previous.point, point, formulation):
             return True
         if self._constants.backtrack(~is_enforced, True, self._centre, point):
             return False
@@ -116,14 +118,14 @@ class LocalScpPolicy(ScpPolicy):
         self._proximal = max(self._proximal, self._method.decrease)
         return was_damped
 
-    def _descends(self, before: Point, after: Point, request: Request) -> bool:
+    def _descends(self, before: Point, after: Point, formulation: Formulation) -> bool:
         """The nonmonotone condition (22)."""
-        highest = max(self.merit(each, request) for each in self._recent)
+        highest = max(self.merit(each, formulation) for each in self._recent)
         margin = self._method.decrease / 2 * float(np.square(after.x - before.x).sum())
-        return self.merit(after, request) <= highest - margin
+        return self.merit(after, formulation) <= highest - margin
 
-    def update(self, previous: Iterate, current: Iterate, request: Request) -> bool:
+    def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
         self._recent.append(current.point)
         self._constants.estimate(previous.point, current.point)
         self._proximal = self._method.rho
-        return super().update(previous, current, request)
+        return super().update(previous, current, formulation)

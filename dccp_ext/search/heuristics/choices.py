@@ -73,7 +73,7 @@ def _two_values(point: Point) -> tuple[Array, Array]:
     program, x = point.program, point.x
     owners = program.only_variable[program.rows]
     own = np.flatnonzero(owners >= 0)
-    cutting = own[~program.conditions.is_convex[own]]
+    cutting = own[~program.constraints.is_convex[own]]
     ends = np.full((2, x.size), np.nan)
     if not cutting.size:
         return ends[0], ends[1]
@@ -85,7 +85,7 @@ def _two_values(point: Point) -> tuple[Array, Array]:
     roots[:, variables] = x[variables] + point.scales[variables] * (offsets - slope / (2 * bend))
     for pair in (np.outer([-1, 1], abs(x)), roots):
         probes = Samples(program, np.nan_to_num([*pair, pair.mean(axis=0)]))
-        fails = probes.excess(own)[:, : own.size] > CLOSE * point.condition_spreads[own]
+        fails = probes.excess(own)[:, : own.size] > CLOSE * point.constraint_spreads[own]
         low, high, middle = (np.bincount(owners[own], each, x.size) > 0 for each in fails)
         ends = np.where(~low & ~high & middle & np.isfinite(pair[0]), pair, ends)
     ends = np.clip(ends, program.box.lower, program.box.upper)
@@ -93,7 +93,7 @@ def _two_values(point: Point) -> tuple[Array, Array]:
 
 
 def _is_at_a_corner(point: Point) -> bool:
-    """Whether bounds are the only conditions, and most variables are at one of their two."""
+    """Whether bounds are the only constraints, and most variables are at one of their two."""
     program, box = point.program, point.program.box
     if program.cones or (program.facts.sole_variable[program.rows] < 0).any():
         return False
@@ -110,7 +110,7 @@ def _swaps(program: Program, variables: Array) -> Array:
     is_shared = program.facts.is_affine & (program.facts.sole_variable < 0)
     rows = program.rows.start + np.flatnonzero(is_shared[program.rows])
     members = abs(program.matrix[rows][:, 1 + variables])
-    is_equality = program.conditions.is_equality[rows - program.rows.start]
+    is_equality = program.constraints.is_equality[rows - program.rows.start]
     counts = np.diff(members.indptr)
     # In a short inequality, such as a clause, two flips in turn do as well as a swap.
     members = members[(is_equality | (counts > np.sqrt(variables.size))) & (counts**2 < MOST_SWAPS)]

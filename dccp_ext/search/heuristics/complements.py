@@ -32,7 +32,7 @@ def switch_complements(attempt: Attempt) -> None:
     if not factors.size or not can_be_sampled(program):
         return
     trials, has_gained = Trials(attempt, max(SHARE * run.work, LEAST_WORK)), True
-    while has_gained and trials.work_left > 0 and (answer := run.standings.answer()):
+    while has_gained and trials.work_left > 0 and (answer := run.incumbent.answer()):
         chosen = run.random.permutation(factors)[: most_samples(program)]
         if answer.multipliers is None or not (points := _switched(answer.point, chosen)).size:
             return
@@ -53,7 +53,7 @@ def _vanishing_products(program: Program) -> tuple[Array, Array]:
     matrix = row_range(program.matrix, program.rows)
     rows, first = entry_rows(matrix), first_factors[matrix.indices]
     counts, lower = np.diff(matrix.indptr), program.facts.lower
-    is_lone = (counts == 1) & program.conditions.is_equality[: counts.size]
+    is_lone = (counts == 1) & program.constraints.is_equality[: counts.size]
     is_signed = (lower[first] >= 0) | (lower[first + 1] >= 0)
     fits = (first >= 0) & (is_lone[rows] | (is_signed & (matrix.data > 0)))
     is_own = np.bincount(rows, fits, counts.size) == counts

@@ -27,7 +27,7 @@ MARGIN = 0.2
 
 
 def start_from_envelopes(attempt: Attempt) -> None:
-    """Tangents see one valley, and the convex envelopes see the whole box.
+    """Tangents see one basin, and the convex envelopes see the whole box.
 
     1. Minimise the envelopes over the bounds. Drop a box that promises no gain.
     2. Take the box that promises most. Descend from its minimiser if that is feasible and better,
@@ -35,10 +35,10 @@ def start_from_envelopes(attempt: Attempt) -> None:
     3. Split the box along a variable of the loosest envelope, and go to step 1 with both parts.
     """
     run, program, start = attempt.run, attempt.run.program, attempt.start
-    # The boxes are the same for every start, and a user's own start asks for its own valley.
+    # The boxes are the same for every start, and a user's own start asks for its own basin.
     if start.number != int(start.is_one_of_many) or start.is_chosen or program.integers.size:
         return
-    if (answer := run.standings.answer()) is None:
+    if (answer := run.incumbent.answer()) is None:
         return
     if (whole := _box(answer.point, start.is_one_of_many)) is None:
         return
@@ -48,7 +48,7 @@ def start_from_envelopes(attempt: Attempt) -> None:
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
     parts, order, began, descending = [whole], itertools.count(), run.work, 0.0
     while True:
-        best = (run.standings.answer() or answer).point
+        best = (run.incumbent.answer() or answer).point
         for box in parts:
             relaxed = hulls.relax(best, owners, *box)
             run.work += hulls.SOLVE_WORK if relaxed is None else relaxed.work
@@ -58,7 +58,7 @@ def start_from_envelopes(attempt: Attempt) -> None:
             return
         _, _, relaxed, box = heapq.heappop(boxes)
         point = Point(program, relaxed.x)
-        is_better = run.standings.is_feasible(point) and run.standings.is_better(point, best)
+        is_better = run.incumbent.is_feasible(point) and run.incumbent.is_better(point, best)
         if is_better or 2 * descending <= run.work - began:
             before = run.work
             trials.gains_from(point)

@@ -45,7 +45,7 @@ def exchange_items(attempt: Attempt) -> None:
         return
     work, rows = max(SHARE * run.work, LEAST_WORK), np.arange(program.row_count)
     trials, has_gained = Trials(attempt, work), True
-    while has_gained and trials.work_left > 0 and (best := run.standings.best):
+    while has_gained and trials.work_left > 0 and (best := run.incumbent.best):
         record = walk(run, items, best.point, rows, WALK_SHARE * work)
         points, _, samples = neighbours(run, items, best.point.x)
         proposals = [*points[np.argsort(samples.objectives)[:MOST_FAILURES]]]

@@ -25,12 +25,12 @@ def flip_choices(attempt: Attempt) -> None:
     2. If other variables would have to follow a change, descend from the best single changes.
     """
     run, program = attempt.run, attempt.run.program
-    if run.standings.best is None or not can_be_sampled(program):
+    if run.incumbent.best is None or not can_be_sampled(program):
         return
-    if (choices := choices_at(point := run.standings.best.point)) is None:
+    if (choices := choices_at(point := run.incumbent.best.point)) is None:
         return
     work = (THOROUGH_SHARE if attempt.start.is_one_of_many else SHARE) * run.work
-    if program.integers.size or not run.standings.has_feasible_point():
+    if program.integers.size or not run.incumbent.has_feasible_point():
         work = max(work, HARD_WORK)
     trials, has_followers = Trials(attempt, work), choices.variables.size < point.x.size
     rows = np.flatnonzero(~np.isin(program.only_variable[program.rows], choices.variables))
@@ -38,5 +38,5 @@ def flip_choices(attempt: Attempt) -> None:
         trials.gains_from(Point(program, record), is_near_the_end=not has_followers)
     has_gained = has_followers
     while has_gained and trials.work_left > 0:
-        points, _, samples = neighbours(run, choices, run.standings.best.point.x)
+        points, _, samples = neighbours(run, choices, run.incumbent.best.point.x)
         has_gained = trials.gains_from_any(points[np.argsort(samples.objectives)[:MOST_FAILURES]])

@@ -89,9 +89,9 @@ def relax(point: Point, owners: Array, lower: Array, upper: Array) -> Relaxed | 
     links = arguments @ columns - mixtures.matrix(mixtures.inputs, mixtures.input_count)
     links = sp.diags_array(1 / np.maximum(abs(links).max(axis=1).toarray().ravel(), 1e-300)) @ links
     rows = np.flatnonzero(program.facts.sole_variable[program.rows] < 0)
-    is_equality = program.conditions.is_equality[rows]
+    is_equality = program.constraints.is_equality[rows]
     outputs = program.matrix[np.append(program.rows.start + rows, program.objective)]
-    spreads = np.append(point.condition_spreads[rows], point.objective_spread)
+    spreads = np.append(point.constraint_spreads[rows], point.objective_spread)
     outputs = sp.diags_array(1 / spreads) @ outputs
     values = outputs @ columns
     equal = sp.vstack(

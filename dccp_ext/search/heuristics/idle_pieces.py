@@ -43,7 +43,7 @@ def relocate_idle_pieces(attempt: Attempt) -> None:
     if not (pieces := _rival_pieces(run.program))[0].size or not can_be_sampled(run.program):
         return
     trials, has_gained = Trials(attempt, max(SHARE * run.work, LEAST_WORK)), True
-    while has_gained and trials.work_left > 0 and (answer := run.standings.answer()):
+    while has_gained and trials.work_left > 0 and (answer := run.incumbent.answer()):
         has_gained = trials.gains_from_any(_proposals(run, answer.point, *pieces)[:MOST_FAILURES])
 
 
@@ -91,8 +91,8 @@ def _best_for_each_set(run: Run, point: Point, steps: Array) -> list[Array]:
     points = np.clip(point.x + steps, program.box.lower, program.box.upper)
     samples = Samples(program, points)
     run.work += sampling_work(program, len(points))
-    prices = point.objective_spread / point.condition_spreads[with_cones(program, rows)]
-    merits = samples.objectives + samples.excess(rows) @ prices
+    penalties = point.objective_spread / point.constraint_spreads[with_cones(program, rows)]
+    merits = samples.objectives + samples.excess(rows) @ penalties
     best: dict[bytes, Array] = {}
     for each in np.argsort(merits):
         if steps[each].any() and np.isfinite(merits[each]):

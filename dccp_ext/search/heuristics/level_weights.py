@@ -12,7 +12,7 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.heuristics.trials import Trials
-from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Request
+from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Formulation
 from dccp_ext.termination.incumbent import Iterate
 
 
@@ -20,13 +20,13 @@ def level_the_weights(attempt: Attempt) -> None:
     """A concave penalty's tangents favour whichever entries happened to be large at the start.
 
     1. Stop unless this is the first start, or if it gave each penalty's entries one slope anyway.
-    2. Give them all the slope at their mean, and minimise under the convex conditions.
+    2. Give them all the slope at their mean, and minimise under the convex constraints.
     3. Descend from there.
     """
     run, program = attempt.run, attempt.run.program
     penalties = [] if attempt.start.number else _concave_penalties(program)
     is_level = all(np.ptp(attempt.origin.point.terms[terms]) == 0 for _, terms in penalties)
-    if is_level or (best := run.standings.best) is None:
+    if is_level or (best := run.incumbent.best) is None:
         return
     centre = Point(program, best.point.x)
     slopes = centre.tangents.term_slopes.copy()
@@ -34,8 +34,8 @@ def level_the_weights(attempt: Attempt) -> None:
         mean = centre.terms[terms].mean() or centre.tangents.term_spreads[terms].mean()
         slopes[terms] = kernel.slope(np.array([[mean]]))[0, 0]
     centre.tangents = replace(centre.tangents, term_slopes=slopes)
-    request = Request(np.where(program.conditions.is_convex, ENFORCED, LEFT_OUT))
-    if isinstance(relaxed := attempt.method.stepper.step(centre, request), Iterate):
+    formulation = Formulation(np.where(program.constraints.is_convex, ENFORCED, LEFT_OUT))
+    if isinstance(relaxed := attempt.method.stepper.step(centre, formulation), Iterate):
         Trials(attempt, np.inf).gains_from(relaxed.point)
 
 

@@ -52,11 +52,11 @@ def walk(run: Run, choices: Changes, point: Point, rows: Array, work: float) -> 
     3. Repeat until the work is spent or records cease.
     """
     program, count, limit = run.program, len(choices.variables), run.work + work
-    conditions = with_cones(program, rows)
-    allowed = tolerances(point, run.settings.feas_tol)[conditions]
-    penalties = least = point.objective_spread / point.condition_spreads[conditions] / count**0.5
-    resolution = run.standings.resolution(point)
-    to_beat = point.objective - resolution if run.standings.is_feasible(point) else np.inf
+    constraints = with_cones(program, rows)
+    allowed = tolerances(point, run.settings.feas_tol)[constraints]
+    penalties = least = point.objective_spread / point.constraint_spreads[constraints] / count**0.5
+    resolution = run.incumbent.resolution(point)
+    to_beat = point.objective - resolution if run.incumbent.is_feasible(point) else np.inf
     x, record, free_at = choices.snapped(point.x), None, np.zeros(point.x.size)
     step = last_record = 0
     while run.work < limit and step - last_record < PATIENCE * count:

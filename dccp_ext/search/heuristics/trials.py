@@ -31,7 +31,7 @@ class Trials:
     def gains_from(self, point: Point, is_near_the_end: bool = False) -> bool:
         """Descend from a point. Unless that improves the verdict, forget that it happened."""
         run, failure = self._run, self._method.failure
-        standings, settings, before = run.standings, run.settings, copy.copy(run.standings)
+        incumbent, settings, before = run.incumbent, run.settings, copy.copy(run.incumbent)
         max_iter = min(settings.max_iter, len(run.history) + MOST_STEPS)
         run.settings = replace(settings, max_iter=max_iter)
         try:
@@ -44,11 +44,11 @@ class Trials:
                 self._limit = run.work
         finally:
             run.settings = settings
-        old, new = before.answer(), standings.answer()
-        if new is not None and (old is None or standings.is_better(new.point, old.point)):
+        old, new = before.answer(), incumbent.answer()
+        if new is not None and (old is None or incumbent.is_better(new.point, old.point)):
             return True
         if before.has_feasible_point():
-            vars(standings).update(vars(before))
+            vars(incumbent).update(vars(before))
             self._method.failure = failure
         return False
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import dccp_ext as dc
 from dccp_ext.conic import solvers
 from dccp_ext.conic.cones import Cone
-from dccp_ext.conic.data import ConeList, ConicProgram, ConicSolution, Outcome
+from dccp_ext.conic.data import ConeList, ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.methods.papers import rationing
 from tests.support import METHODS
 
@@ -53,7 +53,7 @@ def test_a_failed_subproblem_goes_to_newton_steps_and_not_to_slower_solvers(monk
 
     def failing(program, name, *args):
         asked.append(name)
-        return ConicSolution(Outcome.FAILED)
+        return ConicSolution(ConicStatus.FAILED)
 
     monkeypatch.setattr(solvers, "solve", failing)
     problem, best = leading_direction()

@@ -22,7 +22,7 @@ def test_samples_agree_with_the_formulas_and_mark_points_outside_a_domain(progra
         samples = Samples(program, points)
         expected = np.log(first) * second + np.linalg.norm(points, axis=1) * np.exp(third)
     assert samples.objectives == pytest.approx(np.nan_to_num(expected, nan=np.inf))
-    excess = samples.excess(np.flatnonzero(program.conditions.is_equality))
+    excess = samples.excess(np.flatnonzero(program.constraints.is_equality))
     assert excess[:, 0] == pytest.approx(abs(first * third - 1))
     assert excess[:, 1] == pytest.approx(np.maximum(np.hypot(first, third) - second, 0))
 

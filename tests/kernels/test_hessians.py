@@ -10,7 +10,7 @@ import pytest
 import dccp_ext.kernels
 from dccp_ext.kernels import indefinite, matrix, scalar, shared, vector
 from dccp_ext.kernels.base import Domain, Kernel
-from dccp_ext.kernels.bends import SparseBends
+from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.rules import elementwise
 
@@ -55,7 +55,7 @@ def inside_domain(kernel, arity, random):
     return args
 
 
-def assert_bends_match(kernel, args, random):
+def assert_hessians_match(kernel, args, random):
     steps = random.normal(size=(NODES, DIRECTIONS, args.shape[1]))
     ahead, behind = (
         kernel.slope((args[:, None] + side * STEP * steps).reshape(-1, args.shape[1]))
@@ -63,15 +63,15 @@ def assert_bends_match(kernel, args, random):
     )
     factors = random.normal(size=NODES)
     expected = (ahead - behind).reshape(steps.shape) / (2 * STEP) * factors[:, None, None]
-    found = kernel.bends(args, np.ones(args.shape)).times(factors).along(steps)
+    found = kernel.hessians(args, np.ones(args.shape)).times(factors).along(steps)
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * (1 + abs(expected).max()))
 
 
 @pytest.mark.parametrize(("kernel", "arity"), CASES, ids=lambda each: str(each)[:40])
-def test_bends_are_the_change_of_the_slopes(kernel, arity):
+def test_hessians_are_the_change_of_the_slopes(kernel, arity):
     random = np.random.default_rng(0)
     for _ in range(4):
-        assert_bends_match(kernel, inside_domain(kernel, arity, random), random)
+        assert_hessians_match(kernel, inside_domain(kernel, arity, random), random)
 
 
 @pytest.mark.parametrize("kernel", OF_A_MATRIX[2:], ids=str)
@@ -80,17 +80,17 @@ def test_smooth_functions_of_eigenvalues_bend_rightly_where_those_meet(kernel, a
     random = np.random.default_rng(0)
     turns = np.linalg.qr(random.normal(size=(NODES, 3, 3)))[0]
     args = (turns * np.array([1.0, 1.0 + apart, 2.0])) @ turns.mT
-    assert_bends_match(kernel, args.reshape(NODES, 9), random)
+    assert_hessians_match(kernel, args.reshape(NODES, 9), random)
 
 
 @pytest.mark.parametrize(("kernel", "arity"), CASES, ids=lambda each: str(each)[:40])
 def test_the_pattern_is_the_same_at_every_point(kernel, arity):
     def pattern(args):
         with np.errstate(all="ignore"):
-            bends = kernel.bends(args, np.ones(args.shape))
-        if isinstance(bends, SparseBends):
-            return np.array(bends.pattern()).tolist(), bends.direction is None
-        return type(bends)
+            hessians = kernel.hessians(args, np.ones(args.shape))
+        if isinstance(hessians, SparseHessians):
+            return np.array(hessians.pattern()).tolist(), hessians.direction is None
+        return type(hessians)
 
     args = inside_domain(kernel, arity, np.random.default_rng(0))
     assert pattern(args) == pattern(kernel.anchor(0 * args, np.ones(args.shape), 1e-3))

@@ -12,7 +12,7 @@ DIAGONAL = None
 
 
 @dataclass(frozen=True)
-class SparseBends:
+class SparseHessians:
     """For each function, a few entries of its Hessian plus ``weight * outer(direction)``."""
 
     entries: Array
@@ -22,16 +22,16 @@ class SparseBends:
     weight: Array | None = None
 
     @staticmethod
-    def none(count: int) -> "SparseBends":
-        return SparseBends(np.zeros((count, 0)), (NO_INDICES, NO_INDICES))
+    def none(count: int) -> "SparseHessians":
+        return SparseHessians(np.zeros((count, 0)), (NO_INDICES, NO_INDICES))
 
     def pattern(self) -> tuple[Array, Array]:
         diagonal = np.arange(self.entries.shape[1])
         return self.places or (diagonal, diagonal)
 
-    def times(self, factors: Array) -> "SparseBends":
+    def times(self, factors: Array) -> "SparseHessians":
         weight = None if self.weight is None else self.weight * factors
-        return SparseBends(self.entries * factors[:, None], self.places, self.direction, weight)
+        return SparseHessians(self.entries * factors[:, None], self.places, self.direction, weight)
 
     def along(self, steps: Array) -> Array:
         """Each Hessian times some steps, which are indexed by function, step and argument."""
@@ -48,14 +48,14 @@ class SparseBends:
 
 
 @dataclass(frozen=True)
-class DenseBends:
+class DenseHessians:
     """Full Hessians, as an operator: those of a function of a matrix are too large to store."""
 
     along: Callable[[Array], Array]
-    """As `SparseBends.along`."""
+    """As `SparseHessians.along`."""
 
-    def times(self, factors: Array) -> "DenseBends":
+    def times(self, factors: Array) -> "DenseHessians":
         return replace(self, along=lambda steps: self.along(steps) * factors[:, None, None])
 
 
-Bends: TypeAlias = SparseBends | DenseBends
+Hessians: TypeAlias = SparseHessians | DenseHessians

@@ -24,7 +24,7 @@ def norm_of(tau: Any) -> Any:
     raise ValueError("tau must be a positive number or a symmetric positive definite matrix.")
 
 
-class MatrixPrice:
+class MatrixPenalty:
     """The direction of t. Its norm is the penalty, which the method raises as usual."""
 
     def __init__(self, program: Program, tau: float | Array) -> None:
@@ -49,5 +49,5 @@ class MatrixPrice:
         excess = point.excess.copy()
         for batch in self._batches:
             weighted = self._root.T @ unpack(point.terms[batch.terms]) @ self._root
-            excess[batch.conditions] = np.maximum(-np.linalg.eigvalsh(weighted), 0).sum(axis=1)
+            excess[batch.constraints] = np.maximum(-np.linalg.eigvalsh(weighted), 0).sum(axis=1)
         return point.objective + float(np.where(np.isfinite(penalties), penalties, 0) @ excess)
