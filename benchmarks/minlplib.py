@@ -20,7 +20,7 @@ import cvxpy as cp
 import numpy as np
 
 import dccp_ext as dc
-from dccp_ext.search import search, stages
+from dccp_ext.search import search
 
 FEASIBLE, AS_GOOD, SECONDS_PER_START = 1e-5, 1e-3, 10
 PROVED, SECONDS_TO_CERTIFY = 1e-4, 5
@@ -123,8 +123,8 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
 
 def leave_out(names: list[str]) -> None:
     """Takes stages and moves out of this process's search, to show what they are worth."""
-    search.STAGES = tuple(each for each in stages.STAGES if each.__name__ not in names)
-    search.MOVES = tuple(each for each in stages.MOVES if each.__name__ not in names)
+    search.WITHIN_BASIN = tuple(each for each in search.WITHIN_BASIN if each.__name__ not in names)
+    search.BEYOND_BASIN = tuple(each for each in search.BEYOND_BASIN if each.__name__ not in names)
 
 
 def main() -> None:
@@ -135,7 +135,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--certify", action="store_true", help=f"in {SECONDS_TO_CERTIFY} s each")
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
-    names = [each.__name__ for each in (*stages.STAGES, *stages.MOVES)]
+    names = [each.__name__ for each in (*search.WITHIN_BASIN, *search.BEYOND_BASIN)]
     parser.add_argument("--without", nargs="+", default=[], choices=names, metavar="STAGE")
     options = parser.parse_args()
     instances = json.loads(options.file.read_text())

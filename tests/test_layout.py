@@ -12,7 +12,7 @@ SOURCE = Path(__file__).parents[1] / "dccp_ext"
 ORDER = [
     *("atoms", "conic", "kernels", "tape", "rules", "inspection", "program", "compiler"),
     *("subproblem", "termination", "local", "convex", "newton", "methods", "search", "certify"),
-    *("driver", "testing"),
+    *("sensitivity", "driver", "testing"),
 ]
 RANKS = {name: max(rank, 1) for rank, name in enumerate(ORDER)}
 

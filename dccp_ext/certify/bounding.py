@@ -16,10 +16,11 @@ import cvxpy as cp
 import numpy as np
 
 from dccp_ext.certify.certificate import Certificate, gap_between, has_value
-from dccp_ext.certify.proof import GAP, OUT_OF_TIME, Proof, prove
+from dccp_ext.certify.proof import GAP, INTERRUPTED, OUT_OF_TIME, Proof, prove
 from dccp_ext.certify.relaxed_parts import relaxed_parts
 from dccp_ext.certify.translation import Translation
-from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
+from dccp_ext.local.limits import Settings
+from dccp_ext.local.run import Observer
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding
@@ -47,7 +48,7 @@ class Bounding:
     has_time_limit: bool
     report: Callable[[float, float], None]
     """Sees the least objective and the bound as they move."""
-    observer: Callable[[int], Callable[[Record], bool] | None]
+    observer: Callable[[int], Observer | None]
     """Makes what sees the iterations of a start of steps 3 and 4."""
     report_start: Callable[[int, Finding], None]
 
@@ -109,7 +110,7 @@ class Bounding:
         for number in range(max(starts) + 1, count):
             best = starts[best_start(starts)]
             is_closed = has_value(best) and best.objective <= proof.bound + best.resolution
-            was_stopped = starts[number - 1].reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
+            was_stopped = starts[number - 1].termination.is_by_user
             if is_closed or was_stopped or time.time() >= end:
                 return
             numbers, earlier = range(number, number + 1), [best, *starts.values()]

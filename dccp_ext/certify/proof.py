@@ -12,7 +12,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.certify.chatter import without_chatter
 from dccp_ext.certify.threads import in_background
 from dccp_ext.certify.translation import Translation
-from dccp_ext.local.run import INTERRUPTED
+from dccp_ext.termination.reasons import Termination
 
 GAP = 5e-5
 """Half the customary 1e-4, since the polish of SCIP's point gives a little of its value back."""
@@ -39,6 +39,7 @@ BESIDE_POLES = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": Fal
 """These would move a variable all the way to a pole, and then call the model infeasible."""
 NO_LIMIT = 1e20
 """SCIP takes no longer time limit."""
+INTERRUPTED = Termination.INTERRUPT.value
 OUT_OF_TIME = "the time ran out"
 REASONS = {
     "optimal": "SCIP finished its search",

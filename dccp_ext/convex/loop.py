@@ -3,32 +3,22 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
 from dccp_ext.conic.data import ConicStatus
 from dccp_ext.convex import repair
 from dccp_ext.convex.policy import Policy
 from dccp_ext.convex.screening import Screen
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.convex.stepper import Stepper
+from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Halt
-from dccp_ext.local.runaway import halt_if_boundless
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.divergence import has_run_off
 from dccp_ext.termination.feasibility import is_feasible
 from dccp_ext.termination.incumbent import Iterate
-
-MOST_RETRIES = 80
-"""Of one step: enough for every remedy, and for a policy to halve it many times."""
-LONG_STEP = 1e2
-"""In the variables' scales. A step this long may be on its way to infinity."""
-SAFE_RADIUS = 10.0
-"""In scales: the first trust region, once a subproblem is unbounded or has failed."""
-
-
-class SubproblemFailure(cp.SolverError):
-    """No step could be taken, even after every remedy."""
+from dccp_ext.termination.reasons import Termination
 
 
 class Loop:
@@ -39,31 +29,39 @@ class Loop:
         self._screen = Screen.for_program(program) if may_screen else None
         wants_momentum = settings.accelerate or policy.inertia is not None
         self._extrapolates = wants_momentum and not (program.integers.size or program.is_convex)
-        self._streak, self.has_ended = 0, False
+        self._streak = 0
 
-    def run(
-        self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None
-    ) -> Iterate:
+    def run(self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None) -> End:
         """Iterate until the point is critical or the policy stops."""
         run, policy = self._run, self._policy
         previous = current = start
-        first = run.incumbent.start or start.point
-        self._streak, self.has_ended = 0, True
+        self._streak = 0
         while True:
             run.check_limits()
-            trial, formulation = self._extrapolated(previous, current) or self._plain(current)
+            if (step := self._extrapolated(previous, current) or self._plain(current)) is None:
+                return self._failure(run.incumbent.best or start)
+            trial, formulation = step
             improved = policy.improve(current, trial, formulation)
             self._streak = self._streak + 1 if improved is trial else 0
             previous, current = current, improved
             run.record(current, formulation.penalties, policy.name)
-            if has_run_off(first, current.point) and not run.is_critical(current):
-                halt_if_boundless(run, first, current.point)
-                return run.incumbent.best or start
-            if policy.update(previous, current, formulation) or run.is_critical(current):
-                return current
+            if run.is_critical(current):
+                return End(current, Termination.CRITICAL)
+            if has_run_off(run.origin, current.point):
+                run.halt_if_boundless(current.point)
+                return End(run.incumbent.best or start, Termination.DIVERGED)
+            if policy.update(previous, current, formulation):
+                return End(current, policy.own_end)
             if hands_over is not None and hands_over(previous.point, current.point):
-                self.has_ended = False
-                return current
+                return End(current, Termination.HANDED_OVER)
+
+    def _failure(self, best: Iterate) -> End:
+        cause = self._stepper.failure or "no step was accepted"
+        detail = (
+            f"The convex subproblem could not be solved ({cause}). "
+            "Try another solver=, other solver_opts, or another start."
+        )
+        return End(best, Termination.SUBPROBLEM_FAILED, detail)
 
     def _extrapolated(
         self, previous: Iterate, current: Iterate
@@ -91,10 +89,11 @@ class Loop:
         self._streak = 0
         return None
 
-    def _plain(self, current: Iterate) -> tuple[Iterate, Formulation]:
+    def _plain(self, current: Iterate) -> tuple[Iterate, Formulation] | None:
+        """None if no step could be taken, even after every remedy."""
         policy, stepper, centre = self._policy, self._stepper, current.point
         radius, stiffness, was_projected = np.inf, 0.0, False
-        for _ in range(MOST_RETRIES):
+        for _ in range(CONVEX.most_retries):
             formulation = policy.formulate(centre)
             proximal = formulation.proximal + stiffness * centre.objective_spread / centre.scales**2
             asked = replace(formulation, radius=min(radius, formulation.radius), proximal=proximal)
@@ -114,26 +113,22 @@ class Loop:
                 if policy.accepts(current, trial, formulation):
                     return trial, formulation
             elif trial is ConicStatus.UNBOUNDED and np.isinf(radius):
-                radius = SAFE_RADIUS
+                radius = CONVEX.safe_radius
             elif trial is ConicStatus.INFEASIBLE and policy.relax():
                 continue
             elif not was_projected:
                 was_projected, nearest = True, repair.projected(stepper, centre)
                 if nearest is centre and np.isinf(radius):
-                    radius = SAFE_RADIUS
+                    radius = CONVEX.safe_radius
                 centre = repair.inside_domain(stepper, nearest) or centre
             elif stiffness < 1e2:
-                radius = min(radius, SAFE_RADIUS) / 3
+                radius = min(radius, CONVEX.safe_radius) / 3
                 stiffness = 0.0 if centre.program.integers.size else max(100 * stiffness, 1e-2)
                 if radius < 1e-2:
                     break
             else:
                 break
-        cause = stepper.failure or "no step was accepted"
-        raise SubproblemFailure(
-            f"The convex subproblem could not be solved ({cause}). "
-            "Try another solver=, other solver_opts, or another start."
-        )
+        return None
 
     def _halt_if_unbounded(self, centre: Point, formulation: Formulation) -> None:
         """Without slacks the subproblem lies inside the problem, so its rays are the problem's."""
@@ -145,15 +140,15 @@ class Loop:
         if self._stepper.step(centre, strict) is not ConicStatus.UNBOUNDED:
             return
         # Beside a pole, a solver can mistake huge slopes for a ray; a real one leads far away.
-        reach = 10 * LONG_STEP * float((centre.magnitudes / centre.scales).max())
+        reach = 10 * CONVEX.long_step * float((centre.magnitudes / centre.scales).max())
         far = self._stepper.step(centre, replace(strict, radius=reach))
         if isinstance(far, Iterate) and _is_long(centre, far.point):
             self._run.consider(Iterate(centre))
-            raise Halt("unbounded", "a convex subproblem inside the feasible set is unbounded")
+            raise Halt(Termination.UNBOUNDED)
 
 
 def _is_long(before: Point, after: Point) -> bool:
-    return bool((abs(after.x - before.x) > LONG_STEP * before.magnitudes).any())
+    return bool((abs(after.x - before.x) > CONVEX.long_step * before.magnitudes).any())
 
 
 def _needs_higher_penalties(

@@ -11,6 +11,7 @@ from dccp_ext.local.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
 
 class Policy(ABC):
@@ -18,6 +19,8 @@ class Policy(ABC):
     inertia: float | None = None
     """A fixed extrapolation factor, in place of Nesterov's sequence."""
     screens_rows = True
+    own_end = Termination.OWN_TEST
+    """What it means when `update` stops the loop."""
 
     def __init__(self, run: Run, relax_convex: bool = False) -> None:
         self.run = run

@@ -4,23 +4,15 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.data import ConicStatus
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.convex.stepper import Stepper
-from dccp_ext.local.run import Halt
+from dccp_ext.local.outcome import End
+from dccp_ext.local.run import Halt, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Formulation
 from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
-
-MARGIN = 0.05
-"""In spreads: how far inside its domain a start is put, to keep it off infinite slopes."""
-MARGIN_PENALTY = 1e3
-"""For each spread. High enough to be met where it can be, but a margin may not fit."""
-MOST_REPAIRS = 12
-"""Each gets past one more level of nested domains, or tries a narrower margin."""
-WEAK_PULL = 0.2
-"""Towards the draw, so that an extreme point exists where the constraints are unbounded."""
-DEPTH, SHRINK = 0.3, 0.1
-"""How many spreads inside the cones a deep point lies, and how much of a draw it keeps."""
+from dccp_ext.termination.reasons import Termination
 
 
 def _nearest(
@@ -61,9 +53,13 @@ def projected(stepper: Stepper, point: Point) -> Point:
             if meets_convex_constraints(closest.point, run.settings.feas_tol):
                 return closest.point
             run.consider(Iterate(closest.point))
-        reason = "the convex constraints alone have no common point"
-        raise Halt("infeasible", reason, _farkas_certificate(closest))
+        raise Halt(Termination.INFEASIBLE, certificate=_farkas_certificate(closest))
     return point
+
+
+def project(run: Run, start: Iterate) -> End:
+    """`projected`, as an algorithm."""
+    return End(Iterate(projected(Stepper(run), start.point)), Termination.FINISHED)
 
 
 def _farkas_certificate(closest: Iterate | ConicStatus) -> Array | None:
@@ -81,7 +77,7 @@ def extreme_point(stepper: Stepper, point: Point) -> Point:
     """As far in a random direction as the convex constraints allow, within reason."""
     direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
     convex = np.where(point.program.constraints.is_convex, ENFORCED, LEFT_OUT)
-    proximal = 0.0 if point.program.integers.size else WEAK_PULL / point.magnitudes**2
+    proximal = 0.0 if point.program.integers.size else CONVEX.weak_pull / point.magnitudes**2
     moved = stepper.step(point, Formulation(convex, proximal, direction=direction))
     return moved.point if isinstance(moved, Iterate) else point
 
@@ -89,11 +85,14 @@ def extreme_point(stepper: Stepper, point: Point) -> Point:
 def deep_inside(stepper: Stepper, point: Point) -> Point:
     """A point near the origin that is well inside the convex cones."""
     program = point.program
-    constraints, small = program.constraints, Point(program, program.clipped(SHRINK * point.x))
+    constraints, small = (
+        program.constraints,
+        Point(program, program.clipped(CONVEX.shrink * point.x)),
+    )
     is_cone = constraints.is_convex & (np.arange(constraints.count) >= program.row_count)
     penalties = np.where(constraints.is_convex, ENFORCED, LEFT_OUT)
-    penalties[is_cone] = MARGIN_PENALTY / point.constraint_spreads[is_cone]
-    margins = is_cone * DEPTH * point.constraint_spreads
+    penalties[is_cone] = CONVEX.margin_penalty / point.constraint_spreads[is_cone]
+    margins = is_cone * CONVEX.depth * point.constraint_spreads
     moved = _nearest(stepper, small, Formulation(penalties, margins=margins))
     return moved.point if isinstance(moved, Iterate) else point
 
@@ -108,12 +107,14 @@ def inside_domain(stepper: Stepper, point: Point) -> Point | None:
     program, run = point.program, stepper.run
     constraints = program.constraints
     is_limit = constraints.is_domain & ~constraints.is_equality
-    for attempt in range(MOST_REPAIRS):
+    for attempt in range(CONVEX.most_repairs):
         if is_in_domain(point, run.settings.feas_tol):
             return point
         if attempt or not (is_limit & (point.residuals >= 0)).any():
             # No domain row describes a zero denominator or an overflow.
-            shaken = point.x + MARGIN * point.scales * run.random.standard_normal(point.x.size)
+            shaken = point.x + CONVEX.margin * point.scales * run.random.standard_normal(
+                point.x.size
+            )
             point = Point(program, program.clipped(shaken * 0.5 ** max(attempt - 3, 0)))
             if is_in_domain(point, run.settings.feas_tol):
                 return point
@@ -121,8 +122,8 @@ def inside_domain(stepper: Stepper, point: Point) -> Point | None:
         deepest = constraints.depth[is_limit & (point.residuals >= 0)].min(initial=2**30)
         pushed = is_limit & (constraints.is_convex | (constraints.depth <= deepest))
         penalties = np.where(constraints.is_convex, ENFORCED, LEFT_OUT)
-        penalties[pushed] = MARGIN_PENALTY / point.constraint_spreads[pushed]
-        margins = np.where(pushed, MARGIN * 0.3**attempt * point.constraint_spreads, 0)
+        penalties[pushed] = CONVEX.margin_penalty / point.constraint_spreads[pushed]
+        margins = np.where(pushed, CONVEX.margin * 0.3**attempt * point.constraint_spreads, 0)
         moved = _nearest(stepper, point, Formulation(penalties, margins=margins))
         point = moved.point if isinstance(moved, Iterate) else projected(stepper, point)
     projected(stepper, point)

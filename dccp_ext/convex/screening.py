@@ -3,18 +3,10 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT
-
-# At a regular solution no more rows are active than there are variables.
-ROWS_PER_VARIABLE = 2.0
-FEWEST_ROWS = 100
-"""So few cost a solver less than a second solve would."""
-SUFFICIENT_DECREASE = 0.3
-"""The share of its gain that a step must keep once the rows left out are counted."""
-CROWD = 50
-"""Variables, and rows for each, from which the rows jam before the point is in order."""
 
 
 def optional_rows(program: Program) -> Array:
@@ -29,7 +21,7 @@ def optional_rows(program: Program) -> Array:
 def is_crowded(program: Program) -> bool:
     """Whether very many rows compete for each of many variables, as in packing and layout."""
     count = program.variable_count
-    return count >= CROWD and optional_rows(program).size >= CROWD * count
+    return count >= CONVEX.crowd and optional_rows(program).size >= CONVEX.crowd * count
 
 
 class Screen:
@@ -40,7 +32,7 @@ class Screen:
     @staticmethod
     def for_program(program: Program) -> "Screen | None":
         rows = optional_rows(program)
-        quota = max(FEWEST_ROWS, int(ROWS_PER_VARIABLE * program.variable_count))
+        quota = max(CONVEX.fewest_rows, int(CONVEX.rows_per_variable * program.variable_count))
         return Screen(program, rows, quota) if rows.size > 1.5 * quota else None
 
     def begin(self, centre: Point, penalties: Array) -> None:
@@ -69,7 +61,7 @@ class Screen:
         if not (self._penalties[self._rows[missed]] == ENFORCED).any():
             before = self._centre.merit(self._penalties)
             promised = before - point.merit(self.penalties())
-            if before - point.merit(self._penalties) > SUFFICIENT_DECREASE * promised > 0:
+            if before - point.merit(self._penalties) > CONVEX.sufficient_decrease * promised > 0:
                 return True
         candidates = np.flatnonzero(missed)
         self._included[candidates[np.argsort(-nearness[candidates])[: self._quota]]] = True

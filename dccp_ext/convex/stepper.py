@@ -1,8 +1,7 @@
 """One convex step: build the subproblem, solve it, and land inside the domain."""
 
 import time
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from dccp_ext.conic.data import ConicSolution, ConicStatus
 from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.convex.lipschitz import Backtracking
 from dccp_ext.convex.screening import Screen
+from dccp_ext.convex.settings import CONVEX
+from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Halt, Run
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.basis import Basis
@@ -22,21 +23,23 @@ from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.termination.criticality import certify
 from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
-MOST_ATTEMPTS = 60
-"""At one step: each doubles a Lipschitz constant, or brings in more rows."""
-SOLVE_WORK, ENTRY_WORK = 2e6, 2e3
-"""Roughly what a convex step costs, and what each entry of its subproblem adds."""
-SNAP = 1e-9
-"""In scales: a solver's error, within which a variable is taken to be on an edge."""
-UPHILL = 1e-4
-"""In the objective's spread: a larger loss is more than a solver's inaccuracy."""
-# An interior-point solution is only as accurate as the square root of its gap, so within this
-# factor of the tolerance the solver is asked for more digits.
-NEARLY_DONE = 30.0
 OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
 OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
 """Shares of a step to try, if rounding put it just outside a domain or it overflowed."""
+
+
+@dataclass(frozen=True)
+class OneStep:
+    """An algorithm that solves a single subproblem, and records nothing."""
+
+    formulation: Formulation
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        if isinstance(reached := Stepper(run).step(start.point, self.formulation), Iterate):
+            return End(reached, Termination.FINISHED)
+        return End(start, Termination.SUBPROBLEM_FAILED)
 
 
 class Stepper:
@@ -46,11 +49,6 @@ class Stepper:
         """What the solver last said when it failed."""
         self._backtracking = Backtracking()
         self._wants_precision, self._position = run.program.is_convex, 0
-        self._too_slow: set[str] = set()
-
-    @cached_property
-    def _basis(self) -> Basis:
-        return Basis.of(self.run.program)
 
     def step(
         self, centre: Point, formulation: Formulation, screen: Screen | None = None
@@ -60,7 +58,7 @@ class Stepper:
         if screen is not None:
             screen.begin(centre, formulation.penalties)
         distrusted = 0
-        for _ in range(MOST_ATTEMPTS):
+        for _ in range(CONVEX.most_attempts):
             self.run.check_time()
             asked = (
                 formulation
@@ -69,7 +67,7 @@ class Stepper:
             )
             if is_estimating:
                 asked = replace(asked, lipschitz=self._backtracking.at(centre))
-            model = Subproblem(self._basis, centre, asked)
+            model = Subproblem(self.run.workspace.kept(Basis.of, centre.program), centre, asked)
             solution = self._solve(model, distrusted, formulation.gap)
             if solution.status is ConicStatus.STOPPED:
                 self._halt_unless_progress(model, solution, asked)
@@ -95,7 +93,7 @@ class Stepper:
             )
             if (point.x != centre.x)[point.program.integers].any() and not point.program.is_convex:
                 stationarity = np.inf
-            self._wants_precision = 1 < stationarity / self.run.settings.tol < NEARLY_DONE
+            self._wants_precision = 1 < stationarity / self.run.settings.tol < CONVEX.nearly_done
             return Iterate(point, certificate.multipliers, stationarity, model.slacks(solution))
         self.failure = (
             "no Lipschitz constant was large enough; check the gradient given to smooth()"
@@ -109,7 +107,7 @@ class Stepper:
         solution = ConicSolution(ConicStatus.FAILED)
         for self._position, name in list(enumerate(candidates))[distrusted:]:
             is_last = name == candidates[-1]
-            if name in self._too_slow and not is_last:
+            if name in self.run.workspace.ruled_out and not is_last:
                 continue
             own = solver.options_for(name, candidates)
             if rough := choice.rough_options(program, name, gap):
@@ -119,7 +117,7 @@ class Stepper:
             precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
             solution = self._call(model, name, precise | own)
             if solution.status in (ConicStatus.INACCURATE, ConicStatus.FAILED) and name == "SCS":
-                self._too_slow.add(name)
+                self.run.workspace.ruled_out.add(name)
                 if not is_last:
                     continue
             if solution.status not in (ConicStatus.FAILED, ConicStatus.STOPPED):
@@ -137,7 +135,9 @@ class Stepper:
         run.check_time()
         if program.integers.size and centre.is_finite:
             program = replace(program, constant=centre.objective / centre.objective_spread)
-        run.work += SOLVE_WORK + ENTRY_WORK * (program.matrix.nnz + program.squares.nnz)
+        run.work += CONVEX.solve_work + CONVEX.entry_work * (
+            program.matrix.nnz + program.squares.nnz
+        )
         began, run.solver_name = time.perf_counter(), name
         try:
             solution = solvers.solve(program, name, options, run.settings.seconds_left())
@@ -167,11 +167,11 @@ class Stepper:
             point = self._landed(centre, centre.x + model.step(solution))
             if self._rise(centre, point, formulation) < -run.incumbent.resolution(centre):
                 return
-        raise Halt("user_limit", f"the solver stopped at a limit of its own ({self.failure})")
+        raise Halt(Termination.SOLVER_LIMIT, f"{Termination.SOLVER_LIMIT.value} ({self.failure})")
 
     def _is_uphill(self, centre: Point, point: Point, formulation: Formulation) -> bool:
         """An accurate solver could not have done worse than to stay put."""
-        return self._rise(centre, point, formulation) > UPHILL * centre.objective_spread
+        return self._rise(centre, point, formulation) > CONVEX.uphill * centre.objective_spread
 
     def _rise(self, centre: Point, point: Point, formulation: Formulation) -> float:
         """How much worse the step is than staying put; minus infinity if that was no choice."""
@@ -188,7 +188,7 @@ class Stepper:
         if program.is_steep:
             # Beside an infinite slope, a solver's rounding would show in the objective.
             for edge in (program.box.lower, program.box.upper, program.clipped(np.zeros(x.size))):
-                x = np.where(abs(x - edge) <= SNAP * centre.scales, edge, x)
+                x = np.where(abs(x - edge) <= CONVEX.snap * centre.scales, edge, x)
         point = Point(program, x)
         if point.is_inside or not centre.is_inside:
             return point

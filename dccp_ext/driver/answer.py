@@ -6,7 +6,6 @@ import cvxpy as cp
 
 from dccp_ext.certify.certificate import Certificate
 from dccp_ext.driver.records import Bracket
-from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import best_start
 
@@ -27,12 +26,10 @@ def judge(starts: dict[int, Finding]) -> Answer:
     best = starts[number]
     if best.status == cp.SOLVER_ERROR:
         raise best.error or cp.SolverError(best.reason)
-    stops = [
-        each.reason for each in starts.values() if each.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
-    ]
+    stops = [each.termination for each in starts.values() if each.termination.is_by_user]
     restarts = sum(each.restarts for each in starts.values())
-    if stops and best.status not in (cp.INFEASIBLE, cp.UNBOUNDED):
-        best = replace(best, status=cp.USER_LIMIT, reason=stops[-1])
+    if stops and not best.termination.is_proof:
+        best = best.ended_by(stops[-1])
     elif restarts and best.status.startswith("infeasible"):
-        best = replace(best, reason=f"{best.reason}, even after {restarts} fresh starts")
+        best = replace(best, detail=f"{best.reason}, even after {restarts} fresh starts")
     return Answer(best, number, starts)

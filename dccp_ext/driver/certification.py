@@ -11,9 +11,10 @@ from dccp_ext.driver.answer import Answer, judge
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.watcher import Watcher
-from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Settings
+from dccp_ext.local.limits import Settings
 from dccp_ext.program.program import Program
 from dccp_ext.search.starts import Start
+from dccp_ext.termination.reasons import Termination
 
 LOCAL_SHARE = 0.5
 """Of ``time_limit``: the most that the local solve may use before SCIP has its turn."""
@@ -40,7 +41,7 @@ def certify(
         certificate = Certificate(math.inf, "the problem is convex")
     elif best.status.startswith("unbounded"):
         certificate = Certificate(-math.inf, "the objective improves without limit")
-    elif not call.options.certify or best.reason in (INTERRUPTED, STOPPED_BY_CALLBACK):
+    elif not call.options.certify or best.termination.is_by_user:
         certificate = Certificate(-math.inf, "the solve ended early")
     else:
         return _through_scip(problem, model, first, answer, call, watcher)
@@ -61,8 +62,8 @@ def _through_scip(
     answer = judge(starts)
     best = answer.finding
     if certificate.was_interrupted:
-        best = replace(best, status=cp.USER_LIMIT, reason=INTERRUPTED)
+        best = best.ended_by(Termination.INTERRUPT)
     elif certificate.bound == math.inf and not has_value(best):
         reason = "SCIP proved that no point is feasible"
-        best = replace(best, status=cp.INFEASIBLE, reason=reason, multipliers=None)
+        best = replace(best.ended_by(Termination.INFEASIBLE, reason), multipliers=None)
     return replace(answer, finding=best, certificate=certificate, brackets=watcher.brackets)

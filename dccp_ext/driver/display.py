@@ -9,8 +9,8 @@ from tqdm import tqdm
 from dccp_ext.driver.records import Bracket, StartOutcome, Step
 from dccp_ext.program.program import Program
 
-WIDTH = 79
-HEADING = " iter       objective   violation  stationarity    penalty  phase"
+WIDTH = 88
+HEADING = "iter      objective violation stationarity  penalty  barrier  regul.   step phase"
 BRACKET_HEADING = " seconds           value           bound        gap"
 
 
@@ -21,21 +21,27 @@ def banner(title: str, rule: str = "-") -> str:
 def opening(method: str, program: Program) -> str:
     constraints = program.constraints
     own = constraints.of_user
+    objective = "convex" if program.facts.is_convex[program.objective] else "nonconvex"
     return (
         f"{banner(f'dccp_ext: method {method}', '=')}\n"
         f"{program.variable_count} scalar variables and {own.size} constraint rows, "
-        f"of which {(~constraints.is_convex[own]).sum()} are nonconvex.\n{banner('Iterations')}"
+        f"of which {(~constraints.is_convex[own]).sum()} are nonconvex.\n"
+        f"The objective, as one to minimise, is {objective}.\n{banner('Iterations')}"
     )
 
 
-def step_line(step: Step) -> str:
+def step_lines(step: Step, opens_solve: bool) -> str:
+    def cell(value: float | None, width: int, style: str = ".1e") -> str:
+        return (f"{value:{style}}" if value else "-").rjust(width)
+
     line = (
-        f"{step.iteration:5d} {step.objective:15.7e} {step.violation:11.2e} "
-        f"{step.stationarity:13.2e} {step.penalty:10.2e}  {step.phase}"
+        f"{step.iteration:4d} {step.objective:14.7e} {step.violation:9.2e} "
+        f"{step.stationarity:12.2e} {cell(step.penalty, 8)} {cell(step.barrier, 8)} "
+        f"{cell(step.regularisation, 7)} {cell(step.step_length, 6, '.1g')} {step.phase}"
     )
-    if step.iteration > 1:
-        return line
-    return f"{HEADING}\n{line}"
+    heading = [HEADING] * (step.iteration == 1)
+    mark = [f"local solve {step.local_solve}: {step.purpose}"] * opens_solve
+    return "\n".join([*heading, *mark, line])
 
 
 def start_line(number: int, outcome: StartOutcome) -> str:

@@ -18,7 +18,7 @@ from dccp_ext.compiler.lowering.expressions import parameter_value
 from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.driver.records import Directory, StartOutcome, Step, Values
 from dccp_ext.errors import DCError
-from dccp_ext.local.run import Record
+from dccp_ext.local.outcome import Record
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.rules import tree, wording
@@ -141,9 +141,10 @@ class Model:
     def values(self, x: Array | None) -> Values:
         return Values(self._directory, x)
 
-    def step(self, record: Record, start: int) -> Step:
+    def step(self, record: Record, start: int, previous: Step | None) -> Step:
+        iteration, local_solve = (previous.iteration, previous.local_solve) if previous else (0, 0)
         return Step(
-            iteration=record.iteration,
+            iteration=iteration + 1,
             objective=self.lowered.sense * record.objective,
             violation=record.violation,
             stationarity=record.stationarity,
@@ -152,7 +153,18 @@ class Model:
             phase=record.phase,
             start=start,
             point=self.values(record.x),
+            local_solve=local_solve + (record.iteration == 1),
+            purpose=record.purpose,
+            barrier=record.barrier,
+            regularisation=record.regularisation,
+            step_length=record.step_length,
         )
+
+    def history(self, records: list[Record], start: int) -> list[Step]:
+        steps: list[Step] = []
+        for record in records:
+            steps.append(self.step(record, start, steps[-1] if steps else None))
+        return steps
 
     def outcome(self, finding: Finding) -> StartOutcome:
         value = np.nan if finding.x is None else self.lowered.sense * finding.objective

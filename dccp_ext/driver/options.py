@@ -19,14 +19,16 @@ from dccp_ext.certify.certificate import require_scip
 from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.cvxpy_keywords import without_cvxpys
 from dccp_ext.driver.records import Step
-from dccp_ext.local.run import Halt, Settings
+from dccp_ext.local.limits import Settings
+from dccp_ext.local.run import Halt
 from dccp_ext.methods.papers.dca_cone import DcaCone
+from dccp_ext.methods.papers.handover import Method
 from dccp_ext.methods.papers.multipenalty import Multipenalty
 from dccp_ext.methods.papers.penalty_ccp import PenaltyCcp
 from dccp_ext.methods.papers.scp import Scp
 from dccp_ext.methods.parameters import check_choice, check_count, check_flag, check_number
 from dccp_ext.program.program import Program
-from dccp_ext.search.search import Method
+from dccp_ext.termination.reasons import Termination
 
 MethodName = Literal["dc", "scp", "penalty_ccp", "dca_cone", "multipenalty"]
 
@@ -177,7 +179,7 @@ class Call:
     def check_compile_time(self) -> None:
         now = time.time()
         if now > self.settings.deadline and now > self.began + LEAST_COMPILE_SECONDS:
-            raise Halt(cp.USER_LIMIT, "time_limit was reached")
+            raise Halt(Termination.TIME_LIMIT)
 
 
 def _keywords_of(kind: Any) -> list[str]:

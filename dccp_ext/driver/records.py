@@ -72,9 +72,20 @@ class Step:
     """One for each scalar row or cone, in the constraints' order; infinite where it had no
     slack. None beyond 10,000 rows."""
     phase: str
-    """The method that took the step: polishing shows as ``"dc"``."""
+    """The kind of step: a paper's method by its name, ``"dc"`` for the default method's convex
+    steps, ``"newton"`` or ``"restoration"``."""
     start: int
     point: Mapping[cp.Variable, Any] = field(repr=False)
+    local_solve: int = 1
+    """The number of its local solve, counted from 1 within its start."""
+    purpose: str = "start"
+    """Why that solve was started."""
+    barrier: float | None = None
+    """The barrier parameter of a Newton step, in the objective's units."""
+    regularisation: float | None = None
+    """What a Newton step added to the scaled Hessian's diagonal."""
+    step_length: float | None = None
+    """The part of the Newton direction that was taken."""
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
 from dccp_ext.driver.watcher import Watcher
 from dccp_ext.driver.write_back import write_back, write_back_nothing
-from dccp_ext.local.run import INTERRUPTED, Halt
+from dccp_ext.local.run import Halt
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.multistart import Job, Multistart
 from dccp_ext.search.starts import Start
+from dccp_ext.termination.reasons import Termination
 
 
 def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keywords]) -> Result:
@@ -66,9 +67,9 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
             model = read(problem, call.check_compile_time)
             model.compile(problem, call.enforces_user_bounds, call.check_compile_time)
     except Halt as halt:
-        return write_back_nothing(problem, halt.reason, call)
+        return write_back_nothing(problem, halt.termination.value, call)
     except KeyboardInterrupt:
-        return write_back_nothing(problem, INTERRUPTED, call)
+        return write_back_nothing(problem, Termination.INTERRUPT.value, call)
     compile_time = time.time() - call.began
     start = model.first_start(call.options.seed, call.options.warm_start)
     with Watcher(model, call) as watcher:

@@ -1,7 +1,6 @@
 """What the user sees while a solve runs: the callback, verbose lines and the progress bar."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Self
 
@@ -11,8 +10,9 @@ from dccp_ext.certify.certificate import gap_between
 from dccp_ext.driver import display
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
-from dccp_ext.driver.records import Bracket
-from dccp_ext.local.run import Record
+from dccp_ext.driver.records import Bracket, Step
+from dccp_ext.local.outcome import Record
+from dccp_ext.local.run import Observer
 from dccp_ext.search.finding import Finding
 
 LINE_SECONDS = 1.0
@@ -25,6 +25,7 @@ class Watcher:
         self._model, self._call, self._callback = model, call, call.options.callback
         self.brackets: list[Bracket] = []
         self._printed: Bracket | None = None
+        self._last_steps: dict[int, Step] = {}
         verbose, has_many = call.options.verbose, start_count > 1
         self._prints_steps, self._prints_starts = verbose and not has_many, verbose and has_many
         self._bar = display.progress_bar(start_count) if has_many and not verbose else None
@@ -38,7 +39,7 @@ class Watcher:
         if self._bar is not None:
             self._bar.close()
 
-    def observer(self, start: int) -> Callable[[Record], bool] | None:
+    def observer(self, start: int) -> Observer | None:
         """What sees the iterations of a start, and returns True to stop them."""
         return partial(self._observe, start) if self._prints_steps or self._callback else None
 
@@ -60,8 +61,10 @@ class Watcher:
             self._printed = bracket
 
     def _observe(self, start: int, record: Record) -> bool:
-        step = self._model.step(record, start)
+        step = self._last_steps[start] = self._model.step(
+            record, start, self._last_steps.get(start)
+        )
         if self._prints_steps:
-            print(display.step_line(step), flush=True)
+            print(display.step_lines(step, opens_solve=record.iteration == 1), flush=True)
         reply = self._callback and self._callback(step)
         return isinstance(reply, bool | np.bool_) and bool(reply)

@@ -1,82 +1,112 @@
 """The default method. ``docs/recipe.md`` gives the same steps."""
 
-from dccp_ext.convex.loop import Loop, SubproblemFailure
+from dataclasses import dataclass
+
+from dccp_ext.convex import repair
+from dccp_ext.convex.loop import Loop
 from dccp_ext.convex.stepper import Stepper
+from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
-from dccp_ext.methods.lead import is_combinatorial, is_small, is_vertex
+from dccp_ext.methods.lead import is_vertex
 from dccp_ext.methods.rising_penalties import RisingPenalties
-from dccp_ext.newton.method import COLD, FINE, SHARP, WARM, Newton
+from dccp_ext.methods.settings import DEFAULT
+from dccp_ext.newton.method import COLD, FINE, SHARP, WARM, NewtonSteps, has_newton_steps
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
-FINISHING_STEPS, SHARPENING_STEPS = 60, 8
-"""Newton steps from a settled point, and from a critical one. More seldom get there."""
-LEADING_SHARE = 0.6
-"""Of ``max_iter``: what Newton steps may use before the convex ones get their turn."""
+FINAL = (Termination.CRITICAL, Termination.PROJECTION_STALLED)
+"""Each step of variable projection solves a convex problem, so convex steps would add nothing."""
 
 
+@dataclass(frozen=True)
 class DefaultMethod:
-    def __init__(self, run: Run) -> None:
-        self._run, self.stepper, self.newton = run, Stepper(run), Newton(run)
-        self.newton.is_available &= run.settings.polish
-        self.failure: SubproblemFailure | None = None
-        program = run.program
-        self.newton_leads = self.newton.is_available and not (
-            program.is_convex
-            or (is_small(program) and not program.has_matrix_products)
-            or is_combinatorial(program)
-        )
+    """From a start to a critical point, or as far as the steps get.
 
-    def descend(self, start: Iterate, first_penalty: float = 1.0) -> Iterate:
-        """From a start to a critical point, or as far as the steps get.
+    1. If the start has multipliers, or the model is large and not combinatorial, take Newton
+       steps. Stop if they reach a critical point.
+    2. Take convex steps from the start, under penalties that begin low and rise, until none
+       is too low and the active set has settled.
+    3. Take Newton steps from there, unless roots at zero leave no direction. Stop if they reach
+       a critical point that is no worse.
+    4. Go on with step 2, for twice as long as before. Stop when its steps stall.
+    """
 
-        1. If the start has multipliers, or the model is large and not combinatorial, take Newton
-           steps. Stop if they reach a critical point.
-        2. Take convex steps from the start, under penalties that begin low and rise, until none
-           is too low and the active constraints have settled.
-        3. Take Newton steps from there, unless roots at zero leave no direction. Stop if they reach
-           a critical point that is no worse.
-        4. Go on with step 2, for twice as long as before. Stop when its steps stall.
-        """
-        run = self._run
+    newton_leads: bool
+    first_penalty: float = 1.0
+
+    def __call__(self, run: Run, start: Iterate) -> End:
         is_warm = start.multipliers is not None
         if self.newton_leads or (is_warm and not run.program.is_convex):
-            end = self.by_newton(start, WARM if is_warm else COLD)
-            if run.is_critical(end) or self.newton.has_projected:
+            end = NewtonFirst(self.newton_leads, WARM if is_warm else COLD)(run, start)
+            if end.termination in FINAL:
                 return end
-        return self.by_convex_steps(start, first_penalty)
+        return ConvexFirst(self.first_penalty)(run, start)
 
-    def by_newton(self, start: Iterate, barrier: float) -> Iterate:
-        steps = int(LEADING_SHARE * self._run.settings.max_iter) + 1
-        return self.newton.solve(start, barrier, steps if self.newton_leads else FINISHING_STEPS)
 
-    def by_convex_steps(self, start: Iterate, first_penalty: float) -> Iterate:
-        """Steps 2 to 4."""
-        run, current = self._run, start
-        policy = RisingPenalties(run, start, first_penalty)
-        loop = Loop(self.stepper, policy)
+@dataclass(frozen=True)
+class NewtonFirst:
+    """Step 1."""
+
+    newton_leads: bool
+    barrier: float
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        leading = int(DEFAULT.leading_share * run.settings.max_iter) + 1
+        steps = leading if self.newton_leads else DEFAULT.finishing_steps
+        return NewtonSteps(self.barrier, steps)(run, start)
+
+
+@dataclass(frozen=True)
+class ConvexFirst:
+    """Steps 2 to 4."""
+
+    first_penalty: float
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        policy, current = RisingPenalties(run, start, self.first_penalty), start
+        loop = Loop(Stepper(run), policy)
+        may_hand_over = run.settings.polish and has_newton_steps(run.program)
+        finish = NewtonSteps(WARM, DEFAULT.finishing_steps, restores=False)
         while True:
-            try:
-                current = loop.run(
-                    current, policy.has_settled if self.newton.is_available else None
-                )
-            except SubproblemFailure as failure:
-                self.failure = failure
-                return run.incumbent.best or start
+            end = loop.run(current, policy.has_settled if may_hand_over else None)
+            current = end.iterate
+            if end.termination is Termination.SUBPROBLEM_FAILED:
+                return end
             if run.is_critical(current):
-                return self.sharpened(current)
+                return _sharpened(run, current)
             if not is_vertex(current.point):
-                end = self.newton.solve(current, WARM, FINISHING_STEPS, restores=False)
-                if run.is_critical(end) and policy.prefers(end.point, current.point):
-                    return end
-            if loop.has_ended:
-                return current
+                finished = finish(run, current)
+                is_critical = finished.termination is Termination.CRITICAL
+                if is_critical and policy.prefers(finished.iterate.point, current.point):
+                    return finished
+            if end.termination is not Termination.HANDED_OVER:
+                return end
             policy.wait_longer()
 
-    def sharpened(self, critical: Iterate) -> Iterate:
-        """Convex steps converge at a linear rate, so they end barely within the tolerance."""
-        run = self._run
-        is_sharp = critical.stationarity <= SHARP * run.settings.tol
-        if is_sharp or run.program.is_convex or is_vertex(critical.point):
-            return critical
-        end = self.newton.solve(critical, FINE, SHARPENING_STEPS, restores=False)
-        return end if run.is_critical(end) else critical
+
+def _sharpened(run: Run, critical: Iterate) -> End:
+    """Convex steps converge at a linear rate, so they end barely within the tolerance."""
+    is_sharp = critical.stationarity <= SHARP * run.settings.tol
+    if not (is_sharp or run.program.is_convex or is_vertex(critical.point)):
+        end = NewtonSteps(FINE, DEFAULT.sharpening_steps, restores=False)(run, critical)
+        if end.termination is Termination.CRITICAL:
+            return end
+    return End(critical, Termination.CRITICAL)
+
+
+@dataclass(frozen=True)
+class StayingNear:
+    """To the minimum nearest a good point: under a low barrier, or else under high penalties."""
+
+    newton_leads: bool
+    tries_newton: bool = True
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        if (point := repair.inside_domain(Stepper(run), start.point)) is None:
+            return End(start, Termination.OUTSIDE_DOMAIN)
+        start = start if point is start.point else Iterate(point)
+        if self.tries_newton:
+            end = NewtonFirst(self.newton_leads, WARM)(run, start)
+            if end.termination in FINAL:
+                return end
+        return ConvexFirst(DEFAULT.nearby_penalty)(run, start)

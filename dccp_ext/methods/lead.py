@@ -7,33 +7,35 @@ where a model is combinatorial at heart.
 
 from dccp_ext.convex.screening import optional_rows
 from dccp_ext.kernels.base import Domain
+from dccp_ext.methods.settings import DEFAULT
+from dccp_ext.newton.method import has_newton_steps
 from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
-SMALL, SMALL_ENTRIES = 50, 5000
-"""Up to so many variables and coefficients, any step takes milliseconds."""
-CHOICES, CROWDED = 0.5, 2.0
-"""For each variable: obstacles, discrete values or concave kinks; and nonconvex inequalities."""
-VANISHING = 1e-4
-"""In spreads: an argument or a slope that counts as zero."""
+
+def newton_leads(program: Program, is_switched: bool = False) -> bool:
+    if not has_newton_steps(program):
+        return False
+    is_quick = is_small(program) and not program.has_matrix_products
+    return (program.is_convex or is_quick or is_combinatorial(program)) == is_switched
 
 
 def is_small(program: Program) -> bool:
-    return program.variable_count <= SMALL and program.matrix.nnz <= SMALL_ENTRIES
+    return program.variable_count <= DEFAULT.small and program.matrix.nnz <= DEFAULT.small_entries
 
 
 def is_combinatorial(program: Program) -> bool:
     """Whether choices are many, and outnumber the equations that couple the variables."""
     constraints, count, rows = program.constraints, program.variable_count, optional_rows(program)
-    if rows.size >= CROWDED * count:
+    if rows.size >= DEFAULT.crowded * count:
         return True
     is_curved = (constraints.is_equality & ~constraints.is_convex)[: program.row_count]
     obstacles, discrete = int(program.facts.is_concave[program.rows][rows].sum()), 0
-    if is_curved.sum() >= CHOICES * count:
+    if is_curved.sum() >= DEFAULT.choices * count:
         discrete = int((is_curved & (program.only_variable[program.rows] >= 0)).sum())
     choices = max(obstacles, discrete, _concave_kinks(program))
-    return bool(choices >= max(CHOICES * count, is_curved.sum() - discrete))
+    return bool(choices >= max(DEFAULT.choices * count, is_curved.sum() - discrete))
 
 
 def is_vertex(point: Point) -> bool:
@@ -44,7 +46,7 @@ def is_vertex(point: Point) -> bool:
     spreads, is_raised, held = point.tangents.term_spreads, pressures_on(program)[1], 0
     for batch in program.batches:
         if Domain.STEEP in batch.domain:
-            is_at_zero = batch.args(point.terms) <= VANISHING * batch.args(spreads)
+            is_at_zero = batch.args(point.terms) <= DEFAULT.vanishing * batch.args(spreads)
             held += int((is_at_zero.any(axis=1) & is_raised[batch.columns]).sum())
     return held > 0 and bool(held + constraints.is_equality.sum() >= program.variable_count)
 

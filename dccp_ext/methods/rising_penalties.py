@@ -4,58 +4,39 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.convex.policy import Policy
-from dccp_ext.convex.progress import Progress
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.local.run import Run
-from dccp_ext.methods.row_penalties import HEADROOM, RowPenalties
+from dccp_ext.methods.row_penalties import RowPenalties
+from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.program.point import SHARPEST_EDGE, Point
 from dccp_ext.subproblem.duals import active_constraints
 from dccp_ext.subproblem.formulation import ENFORCED, Formulation
+from dccp_ext.termination.criticality import objective_size
 from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
-
-GROWTH, STALLED_GROWTH = 2.0, 10.0
-"""Of a penalty that is too low: slowly as a rule, so that the point has time to find its way."""
-STALL = 1e-3
-"""A gain below this share of the penalties being paid has stalled."""
-WANDERING = 1e-7
-"""In the objective's spread: a step that gains less only drifts."""
-FUNNEL = 10.0
-"""In the constraints' spreads at the start: violations beyond this may not double in a step."""
-REACH = 30.0
-"""In spreads. A tangent says little of a larger violation, which would also swamp its row."""
-MOST_RAISES = 7
-"""Within one step. If these do not hold it, the penalties are not the cause."""
-PROXIMAL = 1e-6
-"""In natural units. It keeps a subproblem bounded, and is too weak to shorten a step."""
-FIRST_EDGE, EDGE_RATE = 0.03, 0.1
-"""An infinite slope is blunted at first, or whatever touched zero would stay there."""
-LEAST_MOVE = 0.01
-"""Of the largest move. It keeps a product's split from freezing a factor for good."""
-SETTLED_CHANGES, SETTLED_SHARE = 4, 0.01
-"""The active constraints have settled once so few of them, or this share, change."""
-ROUGHEST, ROUGH_SHARE = 1e-3, 0.1
-"""A subproblem is solved to this share of the last gain, and of one variable's part in it all."""
+from dccp_ext.termination.reasons import Termination
+from dccp_ext.termination.stall import StallTest
 
 
 class RisingPenalties(Policy):
-    name = "dc"
+    name, own_end = "dc", Termination.STALLED
 
     def __init__(self, run: Run, start: Iterate, first_penalty: float = 1.0) -> None:
         """A start with multipliers is being refined; ``first_penalty`` is a factor."""
         super().__init__(run)
         program, is_cold = run.program, start.multipliers is None
-        self._penalties, self._progress = (
-            RowPenalties(start, first_penalty),
-            Progress(run.settings.feas_tol),
-        )
+        self._penalties = RowPenalties(start, first_penalty)
+        self._stall = StallTest(DEFAULT.patience, 1 / 2, run.settings.feas_tol)
+        self._least_infeasibility = np.inf
         self._first_spreads = start.point.constraint_spreads
         self._needs_calibration = is_cold and first_penalty <= 1
         is_blunted = is_cold and program.is_steep and not program.is_convex
-        self._edge = FIRST_EDGE if is_blunted else SHARPEST_EDGE
+        self._edge = DEFAULT.first_edge if is_blunted else SHARPEST_EDGE
         self._raises = 0
         may_be_rough = run.settings.accelerate and not program.is_convex
-        self._widest_gap = may_be_rough * min(ROUGHEST, ROUGH_SHARE / (program.variable_count or 1))
+        self._widest_gap = may_be_rough * min(
+            DEFAULT.roughest, DEFAULT.rough_share / (program.variable_count or 1)
+        )
         self._gap = self._widest_gap if is_cold else 0.0
         self._moves, self._balance = (
             np.zeros(start.point.terms.size),
@@ -69,18 +50,18 @@ class RisingPenalties(Policy):
         penalties = self.enforcing(self._penalties.values, centre)
         return Formulation(
             penalties,
-            is_damped * PROXIMAL * centre.objective_spread / centre.scales**2,
+            is_damped * DEFAULT.proximal * centre.objective_spread / centre.scales**2,
             balance=self._balance,
             keeps_convex_sides=self._penalties.keeps_convex_sides,
             edge=self._edge,
-            reach=np.inf if centre.program.is_convex else REACH,
+            reach=np.inf if centre.program.is_convex else DEFAULT.reach,
             gap=self._gap,
         )
 
     def raise_penalties(self) -> bool:
         self._raises += 1
-        self._penalties.scale(STALLED_GROWTH)
-        return self._raises < MOST_RAISES
+        self._penalties.scale(DEFAULT.stalled_growth)
+        return self._raises < DEFAULT.most_raises
 
     def relax(self) -> bool:
         kept, self._penalties.keeps_convex_sides = self._penalties.keeps_convex_sides, False
@@ -101,7 +82,10 @@ class RisingPenalties(Policy):
         before, after = (
             (it.point.excess / self._first_spreads)[is_short] for it in (previous, trial)
         )
-        return not ((after > FUNNEL) & (after > 2 * before)).any() or not self.raise_penalties()
+        return (
+            not ((after > DEFAULT.funnel) & (after > 2 * before)).any()
+            or not self.raise_penalties()
+        )
 
     def has_settled(self, previous: Point, current: Point) -> bool:
         """Whether no penalty is too low, and the last step changed few active constraints."""
@@ -114,7 +98,7 @@ class RisingPenalties(Policy):
 
     def prefers(self, point: Point, other: Point) -> bool:
         """Whether a feasible point is no worse than another, once that pays for its violation."""
-        merit = other.merit(HEADROOM * self._penalties.values)
+        merit = other.merit(DEFAULT.headroom * self._penalties.values)
         return point.objective <= merit + self.run.incumbent.resolution(point)
 
     def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
@@ -124,31 +108,41 @@ class RisingPenalties(Policy):
         assert current.multipliers is not None
         active = active_constraints(point, current.multipliers)
         changes = 0 if self._active is None else np.count_nonzero(active != self._active)
-        is_steady = changes <= max(SETTLED_CHANGES, SETTLED_SHARE * active.sum())
+        is_steady = changes <= max(DEFAULT.settled_changes, DEFAULT.settled_share * active.sum())
         self._active, self._is_settled = active, bool(is_steady and not is_short.any())
-        if abs(gain) < WANDERING * point.objective_spread:
+        if abs(gain) < DEFAULT.wandering * point.objective_spread:
             # Where the objective is flat, nothing but a higher penalty stops the point drifting.
             is_short = self._violated(point, formulation)
-        has_stalled = abs(gain) < STALL * (penalties.values * point.excess)[is_short].sum()
-        penalties.follow(current, is_short, STALLED_GROWTH if has_stalled else GROWTH)
+        has_stalled = abs(gain) < DEFAULT.stall * (penalties.values * point.excess)[is_short].sum()
+        penalties.follow(
+            current, is_short, DEFAULT.stalled_growth if has_stalled else DEFAULT.growth
+        )
         if self._needs_calibration:
             penalties.calibrate(
                 previous.point, current, formulation.penalties, bool(is_short.any())
             )
         self._needs_calibration, self._raises = False, 0
-        self._gap = min(self._widest_gap, ROUGH_SHARE * abs(gain) / point.objective_spread)
+        self._gap = min(self._widest_gap, DEFAULT.rough_share * abs(gain) / point.objective_spread)
         self._rebalance(previous.point, point)
 
-        infeasibility = (point.excess / self._first_spreads).sum()
-        self._progress.note_step(current, infeasibility)
-        if is_short.any():
-            self._progress.note_violating(
-                infeasibility, bool(penalties.are_high(point)[is_short].all())
-            )
-        elif self._edge == SHARPEST_EDGE:
-            self._progress.note_unhindered(current, gain)
-        self._edge = max(self._edge * EDGE_RATE, SHARPEST_EDGE)
-        return self._progress.has_ended
+        self._note_progress(current, is_short, gain)
+        self._edge = max(self._edge * DEFAULT.edge_rate, SHARPEST_EDGE)
+        return self._stall.has_stalled
+
+    def _note_progress(self, current: Iterate, is_short: Array, gain: float) -> None:
+        """A step is idle if it stands still, or if high penalties leave the violation as it was."""
+        point, stall, size = current.point, self._stall, objective_size(current.point)
+        infeasibility = float((point.excess / self._first_spreads).sum())
+        noise = DEFAULT.new_objective * size
+        stall.note(point.objective, noise, infeasibility, current.stationarity)
+        if not is_short.any():
+            self._least_infeasibility = np.inf
+            stall.note_idle(self._edge == SHARPEST_EDGE and abs(gain) < DEFAULT.standstill * size)
+        elif infeasibility < (1 - DEFAULT.least_reduction) * self._least_infeasibility:
+            self._least_infeasibility = infeasibility
+            stall.note_idle(False)
+        elif self._penalties.are_high(point)[is_short].all():
+            stall.note_idle(True)
 
     def _rebalance(self, before: Point, after: Point) -> None:
         """A product's bound is tightest when it is split in the ratio in which its factors move."""
@@ -157,5 +151,5 @@ class RisingPenalties(Policy):
             moves = abs(after.terms - before.terms) / after.tangents.term_spreads
             self._moves = self._moves / 2 + moves / max(moves.max(), 1e-300)
         for batch in products:
-            own = batch.args(self._moves) + LEAST_MOVE
+            own = batch.args(self._moves) + DEFAULT.least_move
             self._balance[batch.terms] = np.sqrt(own / own[:, ::-1]).ravel()

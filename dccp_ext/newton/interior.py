@@ -49,7 +49,7 @@ class Interior:
     def __init__(self, problem: BarrierProblem, is_careful: bool = False) -> None:
         self.problem, self.regulariser = problem, Regulariser(problem.state.multipliers.size > 0)
         self.filter = Filter(self.standing(problem.state)[0])
-        self._share, self.steps_at_weight, self.has_failed = 1.0, 0, False
+        self.step_length, self.steps_at_weight, self.has_failed = 1.0, 0, False
         self._gain, self._calm, self._is_careful = 0.0, CALM, is_careful
         self.is_motionless, self._allowed, self._jams = False, 1.0, 0
 
@@ -82,7 +82,7 @@ class Interior:
             error = 0.0 if self.is_motionless else error * unit
             while problem.mu > least and max(error, product - problem.mu) <= SOLVED * problem.mu:
                 problem.mu = max(least, problem.mu * min(FALL, (problem.mu / unit) ** 0.5))
-            is_easy = self._calm >= CALM and self._share == 1
+            is_easy = self._calm >= CALM and self.step_length == 1
             problem.mu = max(problem.mu, before * (STEEPEST if is_easy else FALL))
         if problem.mu != before:
             self.filter.clear()
@@ -112,15 +112,17 @@ class Interior:
             return False
         boundary = max(BOUNDARY, 1 - problem.mu / problem.scales.objective)
         self._allowed = space.longest_share(state.slacks, direction.slacks, boundary)
-        is_jammed = min(self._allowed, self._share) < JAMMED and self.standing(state)[0] > FEASIBLE
-        self._jams = self._jams + 1 if is_jammed or self._share < STUCK else 0
+        is_jammed = (
+            min(self._allowed, self.step_length) < JAMMED and self.standing(state)[0] > FEASIBLE
+        )
+        self._jams = self._jams + 1 if is_jammed or self.step_length < STUCK else 0
         if self._jams >= JAM_STEPS:
             self._jams = 0
             return False
         if (found := self._search(direction, boundary)) is None:
             return False
         trial, direction, share = found
-        self._share, self.has_failed = share, False
+        self.step_length, self.has_failed = share, False
         moves = direction.unknowns / problem.scales.unknowns
         if share < CUT * self._allowed:
             gain = self._gain / problem.scales.objective * (share < WILD * self._allowed)
@@ -151,7 +153,9 @@ class Interior:
                 forces = abs(direction.multipliers) * scales.outputs[problem.form.equalities]
                 left = regulariser.relief * forces.max() / scales.objective
                 residual = problem.violations(problem.residuals)[:count].max()
-                regulariser.note_solve(system.error, left / residual if self._share == 1 else 0.0)
+                regulariser.note_solve(
+                    system.error, left / residual if self.step_length == 1 else 0.0
+                )
             return direction
         return None
 

@@ -15,6 +15,7 @@ from dccp_ext.newton.restoration import Restoration
 from dccp_ext.newton.reuse import space_for
 from dccp_ext.newton.space import Goal, Space, State
 from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
 from dccp_ext.subproblem.formulation import ENFORCED
 from dccp_ext.termination.incumbent import Iterate
 
@@ -25,18 +26,17 @@ SETTLING_STEPS = 10
 """Onto the constraints, from a point that has run off."""
 
 
-class Launch:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self.no_penalties = np.full(run.program.constraints.count, ENFORCED)
+class Initialiser:
+    def __init__(self, program: Program) -> None:
+        self._program = program
 
     @cached_property
     def _space(self) -> Space:
-        return space_for(self._run.program)
+        return space_for(self._program)
 
     def begin(self, start: Iterate, barrier: float) -> Interior | None:
         """None if moving the start inside its bounds takes it out of the domain."""
-        program, space = self._run.program, self._space
+        program, space = self._program, self._space
         self.bridge = bridge = Bridge(program, space)
         scales = bridge.scales(start.point)
         mu = barrier * scales.objective
@@ -50,7 +50,14 @@ class Launch:
         return Interior(problem, program.has_matrix_products)
 
     def _must_be_inside(self, start: Iterate) -> bool:
-        return start.multipliers is None and self._run.program.has_matrix_products
+        return start.multipliers is None and self._program.has_matrix_products
+
+
+class Launch(Initialiser):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.program)
+        self._run = run
+        self.no_penalties = np.full(run.program.constraints.count, ENFORCED)
 
     def enter(self, start: Iterate, barrier: float) -> tuple[Iterate, Interior | None]:
         """A cold start first gets inside its matrix inequalities, with no regard to the cost."""
@@ -89,7 +96,7 @@ class Launch:
                 break
             problem.move_to(replace(state, multipliers=0 * state.multipliers))
             if incumbent.is_feasible(reached := self.bridge.point(state.unknowns)):
-                incumbent.consider(Iterate(reached))
+                self._run.consider(Iterate(reached))
                 return reached
         return point
 

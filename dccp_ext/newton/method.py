@@ -1,22 +1,25 @@
 """The interior method, from one point to a critical one."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.implicit import Implicit
+from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
-from dccp_ext.local.runaway import halt_if_boundless
 from dccp_ext.newton.inertia import FIRST_RELIEF
 from dccp_ext.newton.interior import FEASIBLE, Interior
 from dccp_ext.newton.jacobian import TooLarge
-from dccp_ext.newton.launch import Launch
-from dccp_ext.newton.patience import Patience
+from dccp_ext.newton.launch import Initialiser, Launch
 from dccp_ext.newton.projection import Projection, is_crawling
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.termination.criticality import gap_size
 from dccp_ext.termination.divergence import has_run_off
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
+from dccp_ext.termination.stall import StallTest
 
 COLD, WARM, FINE = 3e-2, 1e-4, 1e-9
 """First barrier weights, in the objective's scale: from anywhere, from near a solution, and to
@@ -36,6 +39,8 @@ RESCALING, RESCALED = 10, 1e2
 """Every so many steps the scales are measured again, and taken if one is off by this factor."""
 MOST_RESTORATIONS = 3
 """After these, convex steps are the better way to feasibility."""
+PATIENCE, NEW_LOW = 25, 0.9
+"""Steps without progress, and the share of its least value that an error must get below."""
 DEEPEST = 60
 """Each level of nesting costs some Python calls at every step."""
 
@@ -50,19 +55,44 @@ def has_newton_steps(program: Program) -> bool:
     )
 
 
-class Newton:
-    def __init__(self, run: Run) -> None:
-        self._run, self.is_available = run, has_newton_steps(run.program)
-        self._launch = Launch(run)
-        self._unshifted: Iterate | None = None
-        """The last iterate, if the step to it from another one needed no shift."""
-        self.has_projected = False
-        """Whether the last steps each solved a convex problem, so that convex steps add nothing."""
+@dataclass(frozen=True)
+class NewtonSteps:
+    """The algorithm. Its steps are part of ``polish``."""
 
-    def solve(
-        self, start: Iterate, barrier: float, most_steps: int, restores: bool = True
-    ) -> Iterate:
-        """The last iterate, which is critical if all went well.
+    barrier: float
+    most_steps: int
+    restores: bool = True
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        is_ruled_out = "newton" in run.workspace.ruled_out
+        if is_ruled_out or not (run.settings.polish and has_newton_steps(run.program)):
+            return End(start, Termination.UNSUITED)
+        return _Newton(run).solve(start, self.barrier, self.most_steps, self.restores)
+
+
+def is_definite(iterate: Iterate, margin: float) -> bool:
+    """Whether the Hessian plus ``margin`` is definite along the active constraints."""
+    program = iterate.point.program
+    if margin > 0 and iterate.is_definite:
+        return True
+    try:
+        if not has_newton_steps(program):
+            return False
+        if (interior := Initialiser(program).begin(iterate, FINE**1.5)) is None:
+            return False
+        interior.problem.fill()
+        return interior.problem.factor(margin, FIRST_RELIEF, evenly=True)
+    except (TooLarge, np.linalg.LinAlgError):
+        return False
+
+
+class _Newton:
+    def __init__(self, run: Run) -> None:
+        self._run, self._launch = run, Launch(run)
+        self.has_projected = False
+
+    def solve(self, start: Iterate, barrier: float, most_steps: int, restores: bool) -> End:
+        """To the last iterate, which is critical if all went well.
 
         1. Move the start inside its bounds, give each inequality and cone a slack in its
            interior, and put each kink that is pressed down above its epigraph. If a
@@ -72,45 +102,34 @@ class Newton:
            a filter accepts. If it accepts none, restore feasibility.
         4. Near the end, ask for the verdict. Stop at a critical point or when nothing improves.
         """
-        self._current, self.has_projected = start, False
-        if not self.is_available:
-            return start
+        self._current, termination = start, Termination.RESTORATION_FAILED
         try:
             self._current, interior = self._launch.enter(start, barrier)
             if interior is not None:
                 if start.multipliers is None:
                     interior.estimate_multipliers()
-                self._iterate(interior, most_steps, MOST_RESTORATIONS * restores)
+                termination = self._iterate(interior, most_steps, MOST_RESTORATIONS * restores)
         except TooLarge:
-            self.is_available = False
+            self._run.workspace.ruled_out.add("newton")
+            termination = Termination.UNSUITED
         except (np.linalg.LinAlgError, FloatingPointError):
             # Rounding has put a matrix on its cone's boundary, or the excesses have overflowed.
-            pass
-        return self._current
+            termination = Termination.NUMERICAL_FAILURE
+        if self._run.is_critical(self._current):
+            termination = Termination.CRITICAL
+        elif self.has_projected:
+            termination = Termination.PROJECTION_STALLED
+        return End(self._current, termination)
 
-    def is_definite(self, iterate: Iterate, margin: float) -> bool:
-        """Whether the Hessian plus ``margin`` is definite along the active constraints."""
-        if margin > 0 and iterate is self._unshifted:
-            return True
-        try:
-            if (
-                not self.is_available
-                or (interior := self._launch.begin(iterate, FINE**1.5)) is None
-            ):
-                return False
-            interior.problem.fill()
-            return interior.problem.factor(margin, FIRST_RELIEF, evenly=True)
-        except (TooLarge, np.linalg.LinAlgError):
-            return False
-
-    def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> None:
+    def _iterate(self, interior: Interior, most_steps: int, restorations: int) -> Termination:
         """Steps 2 to 4."""
         run, problem, tol = self._run, interior.problem, self._run.settings.tol
-        first, is_outer = run.incumbent.start or self._current.point, self._launch.bridge.is_outer
+        is_outer = self._launch.bridge.is_outer
         if self._ends_search(self._current.point):
-            return
+            return Termination.CRITICAL
         self._size, errors = gap_size(self._current.point), problem.errors()
-        patience, critical_steps, aim = Patience(), 0, SHARP * tol / 2
+        stall = StallTest(PATIENCE + 1, NEW_LOW, run.settings.feas_tol)
+        critical_steps, aim = 0, SHARP * tol / 2
         for count in range(1, most_steps + 1):
             run.check_limits()
             if is_crawling(interior, is_outer):
@@ -122,31 +141,34 @@ class Newton:
                 if is_crawling(interior, is_outer):
                     continue
                 restorations -= 1
-                if restorations < 0 or errors[1] < FEASIBLE or not self._launch.restore(interior):
-                    return
+                if restorations < 0 or errors[1] < FEASIBLE:
+                    return Termination.LINE_SEARCH_FAILED
+                if not self._launch.restore(interior):
+                    return Termination.RESTORATION_FAILED
             errors, point = problem.errors(), self._launch.bridge.point(problem.state.unknowns)
             if self._ends_search(point):
-                return
-            residual = self._record(interior, point, errors)
-            is_plain = count > 1 and not (interior.regulariser.shift or self.has_projected)
-            self._unshifted = self._current if is_plain else None
+                return Termination.CRITICAL
+            residual = self._record(interior, point, errors, count)
             critical_steps += run.is_critical(self._current)
             if critical_steps and (residual <= ENOUGH * tol or critical_steps > SHARPENING_STEPS):
-                return
-            measures = residual, errors[1], problem.mu
+                return Termination.CRITICAL
             noise = (COARSE if self.has_projected else SHARP) * tol * self._size
-            if has_run_off(first, point):
-                halt_if_boundless(run, first, self._launch.settled(point, FINE))
-                return
-            if not patience.lasts(measures, point.objective, noise):
-                return
+            if has_run_off(run.origin, point):
+                run.halt_if_boundless(self._launch.settled(point, FINE))
+                return Termination.DIVERGED
+            stall.note(point.objective, noise, errors[1], residual, errors[1], problem.mu)
+            if stall.has_stalled:
+                return Termination.STALLED
             if count % RESCALING == 0 and not self.has_projected:
                 scales, self._size = self._launch.bridge.scales(point), gap_size(point)
                 if scales.change_from(problem.scales) > RESCALED:
                     problem.rescale(scales)
                     interior.filter.clear()
+        return Termination.STEP_BUDGET
 
-    def _record(self, interior: Interior, point: Point, errors: tuple[float, float]) -> float:
+    def _record(
+        self, interior: Interior, point: Point, errors: tuple[float, float], count: int
+    ) -> float:
         """Make the point the current iterate. Returns its residual, by the verdict if near."""
         run, problem, state = self._run, interior.problem, interior.problem.state
         self.has_projected = isinstance(interior, Projection)
@@ -163,7 +185,15 @@ class Newton:
                 point, self._launch.bridge.multipliers(state)[: point.terms.size]
             )
         run.work, problem.work = run.work + problem.work, 0.0
-        run.record(self._current, self._launch.no_penalties, "newton", residual)
+        shift = interior.regulariser.shift
+        is_plain = count > 1 and not (shift or self.has_projected)
+        self._current = replace(self._current, is_definite=is_plain)
+        run.record(
+            *(self._current, self._launch.no_penalties, "newton", residual),
+            barrier=problem.mu,
+            regularisation=shift,
+            step_length=interior.step_length,
+        )
         return residual
 
     def _ends_search(self, point: Point) -> bool:

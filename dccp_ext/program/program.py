@@ -206,6 +206,16 @@ class Program:
         program.__dict__.update(tilt=tilt, first_sizes=first_sizes)
         return program
 
+    def within(self, lower: Array, upper: Array) -> "Program":
+        """Under narrower bounds. Those that are new have no rows, and every point keeps them."""
+        box, program = self.box, copy.copy(self)
+        program.__dict__["box"] = Box(
+            *(np.maximum(lower, box.lower), np.minimum(upper, box.upper)),
+            np.where(lower > box.lower, -1, box.lower_row),
+            np.where(upper < box.upper, -1, box.upper_row),
+        )
+        return program
+
     @property
     def row_count(self) -> int:
         return int(self.rows.stop - self.rows.start)

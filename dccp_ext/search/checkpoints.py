@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.local.run import Record
+from dccp_ext.local.outcome import Record
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,16 @@ import numpy as np
 import threadpoolctl
 
 from dccp_ext.atoms.smooth import UserFunctionError
-from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Record, Settings
+from dccp_ext.local.limits import Settings
+from dccp_ext.local.run import Observer
+from dccp_ext.methods.papers.handover import Method
 from dccp_ext.program.program import Program
 from dccp_ext.search.checkpoints import Checkpoints
 from dccp_ext.search.finding import Finding
 from dccp_ext.search.rounds import planned, rounds
-from dccp_ext.search.search import Method, Search
+from dccp_ext.search.search import search
 from dccp_ext.search.starts import Start
+from dccp_ext.termination.reasons import Termination
 
 STATUS_ORDER = (
     *("unbounded", "unbounded_inaccurate", "optimal", "optimal_inaccurate", "user_limit"),
@@ -70,14 +73,14 @@ _one_blas_thread = _OneBlasThread()
 
 
 def search_from(
-    job: Job, number: int, start: Start, observe: Callable[[Record], bool] | None = None
+    job: Job, number: int, start: Start, observe: Observer | None = None
 ) -> tuple[int, Finding]:
     # Finding the BLAS libraries takes longer than many a single start.
     with _one_blas_thread.held() if job.start_count > 1 else nullcontext():
         try:
-            return number, Search(job.program, job.method, job.settings, start, observe).find()
+            return number, search(job.program, job.method, job.settings, start, observe)
         except UserFunctionError as error:
-            return number, Finding("solver_error", str(error), error=error)
+            return number, Finding(Termination.FUNCTION_FAILED, str(error), error=error)
 
 
 def _search_in_worker(
@@ -110,7 +113,7 @@ class Multistart:
         self,
         job: Job,
         n_jobs: int | None,
-        observer: Callable[[int], Callable[[Record], bool] | None],
+        observer: Callable[[int], Observer | None],
         report: Callable[[int, Finding], None],
     ) -> None:
         """``observer`` makes what watches a start's iterations, if it runs in this process."""
@@ -128,7 +131,7 @@ class Multistart:
                 )
         except KeyboardInterrupt:
             unfinished = next(n for n in range(count + 1) if n not in self._findings)
-            self._findings[unfinished] = Finding("user_limit", INTERRUPTED)
+            self._findings[unfinished] = Finding(Termination.INTERRUPT)
         return dict(sorted(self._findings.items()))
 
     def _earlier(self) -> list[Finding]:
@@ -139,8 +142,7 @@ class Multistart:
     def _is_over(self) -> bool:
         is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0
         return is_late or any(
-            each.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
-            or each.status in ("infeasible", "unbounded")
+            each.termination.is_by_user or each.termination.is_proof
             for each in self._findings.values()
         )
 
@@ -161,7 +163,9 @@ class Multistart:
                 if self._is_over():
                     break
                 if (death := self._in_workers({number: starts[number]})) is not None:
-                    self._keep(number, Finding("solver_error", f"its worker died: {death}"))
+                    self._keep(
+                        number, Finding(Termination.WORKER_DIED, f"its worker died: {death}")
+                    )
 
     def _in_workers(self, starts: dict[int, Start]) -> str | None:
         """Returns the cause, if a worker died."""
@@ -209,4 +213,4 @@ class Multistart:
                 reached.append(Start(reached[0].seed, saved[number], reached[0].sample_box))
             judged = dict(enumerate(search_from(job, number, each)[1] for each in reached))
             best = judged[best_start(judged)]
-            self._keep(number, replace(best, status="user_limit", reason=INTERRUPTED))
+            self._keep(number, best.ended_by(Termination.INTERRUPT))

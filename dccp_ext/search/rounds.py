@@ -8,23 +8,13 @@ from dataclasses import replace
 from dccp_ext.methods.lead import is_small
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding
-from dccp_ext.search.known_points import KnownPoint
-from dccp_ext.search.starts import Start, exploring, numbered, refining
-
-FIRST_SHARE, LAST_SHARE = 0.4, 0.2
-"""Of the starts: those that are all fresh, and those that all perturb the best point."""
-FEWEST_FIRST = 4
-"""A smaller first round would leave workers idle."""
-CYCLE = 4
-"""One in so many starts of the middle round perturbs, and one in so many switches the lead."""
-FIRST_SWITCH = 2
-MOST_KNOWN = 20
-"""Each known point is compared with every iterate, and sent to every worker."""
+from dccp_ext.search.settings import SEARCH
+from dccp_ext.search.starts import KnownPoint, Start, exploring, numbered, refining
 
 
 def rounds(count: int) -> list[range]:
-    first = min(max(FEWEST_FIRST, round(FIRST_SHARE * count)), count)
-    last = max(count - int(LAST_SHARE * count), first)
+    first = min(max(SEARCH.fewest_first, round(SEARCH.first_share * count)), count)
+    last = max(count - int(SEARCH.last_share * count), first)
     return [range(first), range(first, last), range(last, count)]
 
 
@@ -44,10 +34,12 @@ def planned(
     is_last = numbers == rounds(count)[-1]
     for number in numbers:
         # A small model gets both kinds of step from every start.
-        switches_lead = is_default and number % CYCLE == FIRST_SWITCH and not is_small(program)
-        if not number or (switches_lead and number == FIRST_SWITCH and first.is_chosen):
+        switches_lead = (
+            is_default and number % SEARCH.cycle == SEARCH.first_switch and not is_small(program)
+        )
+        if not number or (switches_lead and number == SEARCH.first_switch and first.is_chosen):
             start = numbered(first, number) if number else first
-        elif earlier and (is_last or number % CYCLE == CYCLE - 1):
+        elif earlier and (is_last or number % SEARCH.cycle == SEARCH.cycle - 1):
             start = refining(first, number, earlier[0].x)
         else:
             start = exploring(first, number)
@@ -60,7 +52,12 @@ def _known_points(findings: list[Finding]) -> tuple[KnownPoint, ...]:
     values: list[float] = []
     for each in findings:
         is_new = all(abs(each.objective - value) > each.resolution for value in values)
-        if each.status == "optimal" and each.x is not None and is_new and len(points) < MOST_KNOWN:
+        if (
+            each.status == "optimal"
+            and each.x is not None
+            and is_new
+            and len(points) < SEARCH.most_known
+        ):
             points.append(KnownPoint(each.x, each.multipliers, each.stationarity))
             values.append(each.objective)
     return tuple(points)

@@ -1,137 +1,92 @@
-"""One start from beginning to end: place it, descend, improve, restart if need be, and judge."""
-
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from typing import Protocol
+"""One start from beginning to end: place it, solve, improve, restart if need be, and judge."""
 
 import numpy as np
 
 from dccp_ext.convex import repair
-from dccp_ext.convex.policy import Policy
-from dccp_ext.local.run import INTERRUPTED, STOPPED_BY_CALLBACK, Halt, Record, Run, Settings
+from dccp_ext.local.limits import Settings
+from dccp_ext.local.run import Halt, Observer
 from dccp_ext.methods.default import DefaultMethod
-from dccp_ext.methods.papers.handover import follow
-from dccp_ext.program.point import Point
+from dccp_ext.methods.papers.handover import Method, PaperSteps, Polish
 from dccp_ext.program.program import Program
-from dccp_ext.program.stand_ins import linked_point
-from dccp_ext.search.attempt import Attempt
-from dccp_ext.search.finding import Finding, finding_of
-from dccp_ext.search.known_points import Arrival, Lookout
-from dccp_ext.search.stages import MOVES, STAGES, stays
-from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, restarts, tilt
-from dccp_ext.termination.incumbent import Iterate, Verdict
+from dccp_ext.search.finding import Finding, halted, judged
+from dccp_ext.search.heuristics.basin import resume, second_opinion, shake
+from dccp_ext.search.heuristics.complements import switch_complements
+from dccp_ext.search.heuristics.envelopes import start_from_envelopes
+from dccp_ext.search.heuristics.exchanges import exchange_items
+from dccp_ext.search.heuristics.flips import flip_choices
+from dccp_ext.search.heuristics.idle_pieces import relocate_idle_pieces
+from dccp_ext.search.heuristics.level_weights import level_the_weights
+from dccp_ext.search.heuristics.saddles import leave_saddles
+from dccp_ext.search.placement import confirm, may_be_an_answer, place
+from dccp_ext.search.scheduler import Heuristic, Scheduler
+from dccp_ext.search.starts import Start, restarts
+from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
+
+WITHIN_BASIN: tuple[Heuristic, ...] = (second_opinion, shake, leave_saddles, resume)
+BEYOND_BASIN: tuple[Heuristic, ...] = (
+    level_the_weights,
+    relocate_idle_pieces,
+    flip_choices,
+    exchange_items,
+    switch_complements,
+    start_from_envelopes,
+)
+"""Neither a paper's method nor a re-solve runs these."""
 
 
-class Method(Protocol):
-    """A paper's method with its parameters."""
+def search(
+    program: Program,
+    paper: Method | None,
+    settings: Settings,
+    start: Start,
+    observe: Observer | None = None,
+) -> Finding:
+    """``paper`` is None for the default method."""
+    with np.errstate(all="ignore"):
+        scheduler = Scheduler(program, settings, start, observe)
+        try:
+            _search(scheduler, None if program.is_convex else paper, start)
+        except Halt as halt:
+            return halted(scheduler, halt)
+        except KeyboardInterrupt:
+            return halted(scheduler, Halt(Termination.INTERRUPT))
+        return judged(scheduler)
 
-    def policy(self, run: Run, start: Point) -> Policy: ...
+
+def _search(scheduler: Scheduler, paper: Method | None, start: Start) -> None:
+    _attempt(scheduler, paper, start, "start")
+    may_restart = (paper is None or scheduler.settings.polish) and not scheduler.program.is_convex
+    fresh = restarts(start) if may_restart else []
+    while not scheduler.incumbent.has_feasible_point():
+        if (best := scheduler.incumbent.best) is not None:
+            scheduler.solve(best, repair.project, "feasibility check")  # Halts on a proof.
+        if not fresh:
+            break
+        scheduler.restarts += 1
+        _attempt(scheduler, None, fresh.pop(0), "restart")
 
 
-class Search:
-    def __init__(
-        self,
-        program: Program,
-        method: Method | None,
-        settings: Settings,
-        start: Start,
-        observe: Callable[[Record], bool] | None = None,
-    ) -> None:
-        self._run = Run(program, settings, np.random.default_rng(start.seed), observe)
-        self._paper, self._start = None if program.is_convex else method, start
-        self._origin: Point | None = None
+def _attempt(scheduler: Scheduler, paper: Method | None, start: Start, purpose: str) -> None:
+    if (origin := place(scheduler, start)) is None:
+        return
+    leads, may_polish = scheduler.newton_leads, scheduler.settings.polish
+    if paper is not None:
+        end = scheduler.solve(origin, PaperSteps(paper, leads), purpose)
+        if may_polish and end.termination is not Termination.CRITICAL:
+            scheduler.solve(end.iterate, Polish(leads, origin.point, end.termination), "polish")
+    elif not (may_be_an_answer(scheduler, origin.point) and _is_confirmed(scheduler, origin)):
+        scheduler.solve(origin, DefaultMethod(leads, start.first_penalty), purpose)
+    if not may_polish or scheduler.program.is_convex:
+        return
+    for heuristic in WITHIN_BASIN:
+        scheduler.apply(heuristic)
+    if paper is None and start.multipliers is None:
+        for heuristic in BEYOND_BASIN:
+            if not scheduler.has_known_answer:
+                scheduler.apply(heuristic)
 
-    def find(self) -> Finding:
-        with np.errstate(all="ignore"):
-            self._default = default = DefaultMethod(self._run)
-            if self._start.switches_lead and default.newton.is_available:
-                default.newton_leads = not default.newton_leads
-            self._run.observe = self._lookout = Lookout(self._run, self._start.known)
-            try:
-                self._search()
-            except Halt as halt:
-                return self._halted(halt)
-            except KeyboardInterrupt:
-                return self._halted(Halt("user_limit", INTERRUPTED))
-            return self._judged()
 
-    def _search(self) -> None:
-        run, incumbent = self._run, self._run.incumbent
-        self._attempt(self._start, self._paper)
-        may_restart = (self._paper is None or run.settings.polish) and not run.program.is_convex
-        fresh = restarts(self._start) if may_restart else []
-        while not incumbent.has_feasible_point():
-            if incumbent.best is not None:
-                repair.projected(self._default.stepper, incumbent.best.point)  # Halts on a proof.
-            if not fresh:
-                break
-            run.restarts += 1
-            self._attempt(fresh.pop(0), None)
-
-    def _attempt(self, start: Start, paper: Method | None) -> None:
-        run = self._run
-        if (point := self._placed(start)) is None:
-            return
-        self._origin, origin = point, Iterate(point, start.multipliers)
-        run.consider(Iterate(point))
-        attempt = Attempt(run, self._default, start, origin)
-        if paper is None:
-            with suppress(Arrival):
-                if not stays(attempt):
-                    self._default.descend(origin, start.first_penalty)
-        else:
-            follow(paper.policy(run, point), self._default, point)
-        if run.settings.polish and not run.program.is_convex:
-            self._improve(attempt)
-
-    def _improve(self, attempt: Attempt) -> None:
-        for stage in STAGES:
-            with suppress(Arrival):
-                stage(attempt)
-        if self._paper is None and attempt.start.multipliers is None:
-            for move in MOVES:
-                if not self._lookout.has_arrived():
-                    move(attempt)
-
-    def _placed(self, start: Start) -> Point | None:
-        """The start's point, moved inside every domain."""
-        run, stepper = self._run, self._default.stepper
-        x = drawn(run.program, start, run.random)
-        if start.draw is Draw.CENTRAL and self._default.newton_leads:
-            x = flat(run.program, start, x)
-        program = run.program = run.program.for_start(
-            tilt(run.program, start, x, run.random), first_sizes(run.program, start)
-        )
-        point = linked_point(program, x)
-        run.consider(Iterate(point))
-        if program.is_convex:
-            return point
-        if start.draw is Draw.VERTEX:
-            point = repair.extreme_point(stepper, point)
-        is_drawn, newton_leads = np.isnan(start.given).any(), self._default.newton_leads
-        if is_drawn and program.has_matrix_products:
-            point = repair.deep_inside(stepper, point)
-        if start.draw is Draw.INSIDE or (is_drawn if newton_leads else program.denominators):
-            point = repair.projected(stepper, point)
-        return repair.inside_domain(stepper, point)
-
-    def _halted(self, halt: Halt) -> Finding:
-        """A limit that only cut short the look for a better critical point spoils nothing."""
-        run = self._run
-        was_stopped = halt.reason in (INTERRUPTED, STOPPED_BY_CALLBACK)
-        has_answer = run.incumbent.answer(not run.settings.polish) is not None
-        if halt.status == "user_limit" and not was_stopped and has_answer:
-            return self._judged()
-        finding = finding_of(run, Verdict(halt.status, halt.reason, run.incumbent.best))
-        is_proved = halt.status == "infeasible"
-        return replace(finding, multipliers=halt.certificate) if is_proved else finding
-
-    def _judged(self) -> Finding:
-        """A paper's own method may end wherever it ends; a polished one must beat its iterates."""
-        run, failure = self._run, self._default.failure
-        verdict = run.incumbent.verdict(not run.settings.polish, self._origin)
-        if failure is not None and verdict.status in ("user_limit", "infeasible_inaccurate"):
-            status = "user_limit" if run.history else "solver_error"
-            verdict = Verdict(status, str(failure), verdict.iterate)
-        return finding_of(run, verdict)
+def _is_confirmed(scheduler: Scheduler, origin: Iterate) -> bool:
+    outcome = scheduler.solve(origin, confirm, "confirm the start")
+    return outcome.termination in (Termination.CRITICAL, Termination.KNOWN_POINT)

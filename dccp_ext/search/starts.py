@@ -11,16 +11,7 @@ from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import Samples, can_be_sampled, most_samples
-from dccp_ext.search.known_points import KnownPoint
-
-WIDE_BOX = 30.0
-"""In units. A wider box is a formality, and says little about where the solution is."""
-CENTRAL_SHARE = 0.3
-SHAKEN_SHARE = 0.3
-SAMPLES, BATCHED_SAMPLES = 16, 500
-"""Draws to choose from. For a small program, the many at once cost no more than the few in turn."""
-FLAT_NOISE = 1e-3
-"""The share of its draw that a flat start keeps, to break symmetries."""
+from dccp_ext.search.settings import SEARCH
 
 
 class Draw(Enum):
@@ -39,6 +30,15 @@ class Draw(Enum):
     """Of any order of magnitude near the variables' units, or near one."""
     SHAKEN = auto()
     """The given point with some of its entries drawn anew."""
+
+
+@dataclass(frozen=True)
+class KnownPoint:
+    """A feasible critical point with its multipliers, as arrays that can go to another process."""
+
+    x: Array
+    multipliers: Array | None
+    stationarity: float
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,11 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
         return _reflected(program, start, _draws(program, start, limits, random, 1)[0])
     # Every draw is then feasible, and looking at one costs far less than a step.
     if is_small(program) and can_be_sampled(program) and not program.integers.size:
-        many = _draws(program, start, limits, random, min(BATCHED_SAMPLES, most_samples(program)))
+        many = _draws(
+            program, start, limits, random, min(SEARCH.batched_samples, most_samples(program))
+        )
         return np.array(many[Samples(program, many).objectives.argmin()])
-    few = _draws(program, start, limits, random, SAMPLES)
+    few = _draws(program, start, limits, random, SEARCH.samples)
     points = (Point(program, program.clipped(x)) for x in few)
     return min(points, key=lambda point: (not point.is_inside, point.objective)).x
 
@@ -148,10 +150,12 @@ def _draws(
     is_given, count = ~np.isnan(start.given), program.variable_count
     shape = rows, count
     if start.draw is Draw.SHAKEN:
-        is_given = random.permuted(np.indices(shape)[1], axis=1) >= max(1, SHAKEN_SHARE * count)
+        is_given = random.permuted(np.indices(shape)[1], axis=1) >= max(
+            1, SEARCH.shaken_share * count
+        )
     lower, upper = implied
     units, is_boxed = program.units, np.isfinite(upper - lower)
-    reach = units * np.where(is_boxed, WIDE_BOX, 2.0)
+    reach = units * np.where(is_boxed, SEARCH.wide_box, 2.0)
     if start.draw is Draw.WIDE:
         reach = units ** random.random((rows, 1)) * 10 ** (
             random.uniform(-0.5, 1.5, (rows, 1)) + random.uniform(-1, 1, shape)
@@ -165,7 +169,9 @@ def _draws(
     )
     shares = random.random(shape)
     if start.draw is Draw.CENTRAL:
-        shares = np.where(is_boxed & ~is_sampled, 0.5 + CENTRAL_SHARE * (shares - 0.5), shares)
+        shares = np.where(
+            is_boxed & ~is_sampled, 0.5 + SEARCH.central_share * (shares - 0.5), shares
+        )
     elif start.draw is Draw.CORNER:
         shares = random.beta(0.3, 0.3, shape)
     draws = np.where(is_given, start.given, lower + shares * (upper - lower))
@@ -182,7 +188,7 @@ def flat(program: Program, start: Start, x: Array) -> Array:
     counts = np.bincount(families, is_fixed)
     means = (np.bincount(families, np.where(is_fixed, x, 0)) / counts)[families]
     is_set = np.isnan(start.given) & np.isnan(start.sample_box[0]) & (counts > 0)[families]
-    return program.clipped(np.where(is_set, means + FLAT_NOISE * (x - means), x))
+    return program.clipped(np.where(is_set, means + SEARCH.flat_noise * (x - means), x))
 
 
 def first_sizes(program: Program, start: Start) -> Array | None:
@@ -206,10 +212,10 @@ def tilt(program: Program, start: Start, x: Array, random: np.random.Generator) 
     if not (start.draw is Draw.CENTRAL and program.has_kinks and has_linear_cost):
         return direction
     slopes = Point(program, x).objective_gradient
-    is_priced = np.isnan(start.given) & np.isfinite(slopes) & (slopes != 0)
-    if not is_priced.any():
+    has_cost = np.isnan(start.given) & np.isfinite(slopes) & (slopes != 0)
+    if not has_cost.any():
         return direction
-    costs = abs(slopes * program.units)[is_priced]
-    shares = np.sign(slopes[is_priced]) * np.maximum(costs.min() / costs, 1e-2)
-    direction[is_priced] = shares * (program.units * (0.2 + noise / 10))[is_priced]
+    costs = abs(slopes * program.units)[has_cost]
+    shares = np.sign(slopes[has_cost]) * np.maximum(costs.min() / costs, 1e-2)
+    direction[has_cost] = shares * (program.units * (0.2 + noise / 10))[has_cost]
     return direction

@@ -104,10 +104,16 @@ class Subproblem:
         if np.any(formulation.proximal):
             weights = formulation.proximal / (2 * self._cost_scale)
             builder.minimise(builder.square(steps, point.scales) * weights)
-        if np.isfinite(formulation.radius):
-            reach, box = formulation.radius * point.scales, point.program.box
-            builder.nonneg((steps + reach)[point.x - reach > box.lower])
-            builder.nonneg((-steps + reach)[point.x + reach < box.upper])
+        reach, box = formulation.radius * point.scales, point.program.box
+        sides = (
+            (point.x - box.lower, box.lower_row, 1.0),
+            (box.upper - point.x, box.upper_row, -1.0),
+        )
+        for room, rows, sign in sides:
+            # A bound that has a row is among the constraints.
+            is_needed = (reach < room) | ((rows < 0) & np.isfinite(room))
+            if is_needed.any():
+                builder.nonneg((steps * sign + np.minimum(reach, room))[is_needed])
 
     def _constraints(self) -> None:
         program, formulation = self.point.program, self._formulation

@@ -13,17 +13,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.kernels.vector import Norm2
 from dccp_ext.program.point import Point
-
-AT_BOUND = 1e-8
-"""In scales: a solver's error, within which a bound counts as active."""
-CURVATURE_SHARE = 1e-2
-"""Where the objective's slope vanishes, this share of its spread stands in for it."""
-NEAR_ZERO = 1e-3
-"""An objective's value counts as at least this, or this share of a spread below one."""
-CANCELLATION = 1e-3
-"""An entry of the gradient may also be set against this share of the terms that cancel in it."""
-PROBE = 1e3
-"""In roundings: far enough for a difference of slopes to show, and near enough to be linear."""
+from dccp_ext.termination.settings import TERMINATION
 
 
 @dataclass(frozen=True)
@@ -42,7 +32,8 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     gradient = (program.transposed @ weights)[program.variables]
     for limit, rows in ((box.lower, box.lower_row), (box.upper, box.upper_row)):
         # The bounds' multipliers take up what they can of the gradient.
-        held = np.flatnonzero(abs(point.x - limit) <= AT_BOUND * point.scales)
+        is_held = abs(point.x - limit) <= TERMINATION.at_bound * point.scales
+        held = np.flatnonzero(is_held & (rows >= 0))
         terms = program.rows.start + rows[held]
         factor = program.facts.sole_weight[terms]
         least = np.where(program.constraints.is_equality[rows[held]], -np.inf, -weights[terms])
@@ -57,8 +48,8 @@ def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
     room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
     # An origin is a guess, which must not make the test easier.
     magnitudes = np.maximum(point.magnitudes, np.minimum(abs(point.x), box.upper - box.lower))
-    reach = np.minimum(magnitudes, np.maximum(room, AT_BOUND * point.scales))
-    allowed = np.clip(CANCELLATION * cancelling * reach, size, max(slope, whole))
+    reach = np.minimum(magnitudes, np.maximum(room, TERMINATION.at_bound * point.scales))
+    allowed = np.clip(TERMINATION.cancellation * cancelling * reach, size, max(slope, whole))
     slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
     residual = max((excess * reach / allowed).max(initial=0), slackness / whole)
     return Certificate(weights, float(residual) if point.is_finite else np.inf)
@@ -86,9 +77,9 @@ def _gradient_rounding(point: Point, weights: Array) -> Array:
             own = errors[batch.columns, None] * abs(batch.args(slopes))
             if not kernel.kinked or isinstance(kernel, Norm2):
                 slope = kernel.slope(args)
-                turn = kernel.slope(args + PROBE * batch.args(point.roundings)) - slope
-                turn[~np.isfinite(turn) | (kernel.kinked & (abs(turn) > 1 / PROBE))] = 0
-                own += abs(of_columns[batch.columns, None] * turn) / PROBE
+                turn = kernel.slope(args + TERMINATION.probe * batch.args(point.roundings)) - slope
+                turn[~np.isfinite(turn) | (kernel.kinked & (abs(turn) > 1 / TERMINATION.probe))] = 0
+                own += abs(of_columns[batch.columns, None] * turn) / TERMINATION.probe
             of_terms[batch.terms] += own.ravel()
         errors += level.absolute_transposed @ of_terms[level.terms]
     return errors[program.variables]
@@ -99,7 +90,9 @@ def objective_scale(point: Point) -> float:
     if point.program.is_constant[point.program.objective]:
         return 1.0
     slope = abs(point.objective_gradient * point.scales).max(initial=0)
-    return float(np.clip(slope, CURVATURE_SHARE * point.objective_spread, point.objective_spread))
+    return float(
+        np.clip(slope, TERMINATION.curvature_share * point.objective_spread, point.objective_spread)
+    )
 
 
 def objective_size(point: Point) -> float:
@@ -111,5 +104,5 @@ def gap_size(point: Point) -> float:
     """What the constraints' slack is set against: the value, unless a constant inflates it."""
     if point.program.is_constant[point.program.objective]:
         return 1.0
-    least = NEAR_ZERO * min(1.0, point.objective_spread)
+    least = TERMINATION.near_zero * min(1.0, point.objective_spread)
     return min(max(abs(point.objective), least), point.objective_spread)

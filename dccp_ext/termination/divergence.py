@@ -3,14 +3,8 @@
 import numpy as np
 
 from dccp_ext.program.point import Point
-from dccp_ext.termination.poles import UNDIMINISHED
+from dccp_ext.termination.settings import TERMINATION
 
-FAR_AWAY = 1e20
-"""In the scales of the start. Solvers commonly take this for infinity."""
-OVERFLOWING = 1e150
-"""The square of a larger value overflows."""
-LOWEST_OBJECTIVE = -1e100
-"""Far beyond any real model, and still far from overflow."""
 FRACTIONS = (1e-6, 1e-3)
 """Of the way out. Each thousandfold stretch gains a logarithm the same amount."""
 
@@ -18,10 +12,12 @@ FRACTIONS = (1e-6, 1e-3)
 def has_run_off(start: Point, point: Point) -> bool:
     """Whether the variables, the objective or the value of some atom have passed the horizon."""
     program = point.program
-    horizon = FAR_AWAY * np.maximum(start.scales, program.units)
-    if (abs(point.x - program.origins) > horizon).any() or point.objective < LOWEST_OBJECTIVE:
+    horizon = TERMINATION.far_away * np.maximum(start.scales, program.units)
+    if (
+        abs(point.x - program.origins) > horizon
+    ).any() or point.objective < TERMINATION.lowest_objective:
         return True
-    is_overflowing = abs(start.columns).max() < OVERFLOWING < abs(point.columns).max()
+    is_overflowing = abs(start.columns).max() < TERMINATION.overflowing < abs(point.columns).max()
     return bool(is_overflowing and point.objective < start.objective)
 
 
@@ -30,4 +26,4 @@ def keeps_gaining(start: Point, end: Point) -> bool:
     way = end.x - start.x
     values = [Point(end.program, start.x + each * way).objective for each in FRACTIONS]
     earlier, later = -np.diff([*values, end.objective])
-    return bool(later > 0 and not later < UNDIMINISHED * earlier)
+    return bool(later > 0 and not later < TERMINATION.undiminished * earlier)

@@ -4,19 +4,12 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.program.point import Point
-
-RELATIVE_FACTOR = 100.0
-"""A row of tiny numbers meets any absolute tolerance, so it must also hold within this many
-tolerances of its own spread."""
-NEARLY_FEASIBLE = 10.0
-"""In tolerances."""
-COARSEST_ROUNDING = 1e-11
-"""Relative to the largest product in a program. A larger violation needs no closer look."""
+from dccp_ext.termination.settings import TERMINATION
 
 
 def tolerances(point: Point, feas_tol: float) -> Array:
     """For each constraint, the residual that it may have: never less than its terms' rounding."""
-    relative = np.minimum(1, RELATIVE_FACTOR * _sizes(point, feas_tol))
+    relative = np.minimum(1, TERMINATION.relative_factor * _sizes(point, feas_tol))
     allowed = feas_tol * relative / point.program.constraints.strictness
     return np.maximum(allowed, point.constraint_roundings)
 
@@ -28,7 +21,9 @@ def _sizes(point: Point, feas_tol: float) -> Array:
     """
     program, sizes = point.program, point.constraint_spreads
     constants, residuals = abs(program.row_constants), point.residuals[: program.row_count]
-    rows = np.flatnonzero((residuals > RELATIVE_FACTOR * feas_tol * constants) & (constants > 0))
+    rows = np.flatnonzero(
+        (residuals > TERMINATION.relative_factor * feas_tol * constants) & (constants > 0)
+    )
     if rows.size and (residuals[rows] <= feas_tol).any():
         changes = point.changes(np.append(0, point.scales))[program.rows][rows]
         sizes = sizes.copy()
@@ -38,7 +33,7 @@ def _sizes(point: Point, feas_tol: float) -> Array:
 
 def _is_far_off(point: Point, limit: float) -> bool:
     largest = point.program.largest_weight * abs(point.columns).max()
-    return not point.is_finite or point.violation > limit + COARSEST_ROUNDING * largest
+    return not point.is_finite or point.violation > limit + TERMINATION.coarsest_rounding * largest
 
 
 def is_feasible(point: Point, feas_tol: float) -> bool:
@@ -50,6 +45,6 @@ def is_feasible(point: Point, feas_tol: float) -> bool:
 
 
 def is_nearly_feasible(point: Point, feas_tol: float) -> bool:
-    return not _is_far_off(point, NEARLY_FEASIBLE * feas_tol) and bool(
-        (point.residuals <= NEARLY_FEASIBLE * tolerances(point, feas_tol)).all()
+    return not _is_far_off(point, TERMINATION.nearly_feasible * feas_tol) and bool(
+        (point.residuals <= TERMINATION.nearly_feasible * tolerances(point, feas_tol)).all()
     )

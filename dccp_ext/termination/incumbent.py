@@ -1,21 +1,17 @@
-"""The best points of one start, and the status that they justify."""
+"""The best points so far, and the termination that they justify."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 from dccp_ext.arrays import Array
 from dccp_ext.program.point import Point
 from dccp_ext.termination.criticality import objective_scale, objective_size
 from dccp_ext.termination.feasibility import is_feasible, is_nearly_feasible
 from dccp_ext.termination.poles import falls_into_pole
-
-NEARLY_CRITICAL = 1e-2
-"""The stationarity that ``optimal_inaccurate`` promises."""
-CLEAR_GAIN = 1e-3
-"""At a degenerate constraint, a violation within tolerance can buy its square root in objective."""
-PRICE_MARGIN = 2.0
-"""Multipliers price a violation only to first order."""
+from dccp_ext.termination.reasons import Termination
+from dccp_ext.termination.settings import TERMINATION
 
 
 @dataclass(frozen=True)
@@ -26,13 +22,8 @@ class Iterate:
     multipliers: Array | None = None
     stationarity: float = math.inf
     slacks: Array | None = None
-
-
-@dataclass(frozen=True)
-class Verdict:
-    status: str
-    reason: str
-    iterate: Iterate | None
+    is_definite: bool = False
+    """Whether a Newton step found the Hessian definite along the active constraints."""
 
 
 def is_clearly_better(point: Point, other: Point, multipliers: Array | None = None) -> bool:
@@ -41,67 +32,91 @@ def is_clearly_better(point: Point, other: Point, multipliers: Array | None = No
     bought = 0.0
     if point.violation and multipliers is not None:
         rows, count = point.program.rows, point.program.row_count
-        bought = PRICE_MARGIN * float(abs(multipliers[rows]) @ point.excess[:count])
-    return point.objective < other.objective - CLEAR_GAIN * scale - bought
+        bought = float(abs(multipliers[rows]) @ point.excess[:count])
+    margin = TERMINATION.clear_gain * scale + TERMINATION.multiplier_margin * bought
+    return point.objective < other.objective - margin
 
 
+def is_same_point(point: Point, other: Point) -> bool:
+    return bool((abs(point.x - other.x) <= TERMINATION.same_point * other.scales).all())
+
+
+@dataclass(frozen=True)
 class Incumbent:
-    def __init__(self, tol: float, feas_tol: float) -> None:
-        self._tol, self._feas_tol = tol, feas_tol
-        self.start: Point | None = None
-        """The first point that lay in every domain."""
-        self.best: Iterate | None = None
-        """The feasible point of least objective, or failing that the least violating one."""
-        self.critical: Iterate | None = None
-        """The best point that is both feasible and critical."""
-        self._nearly_critical: Iterate | None = None
-        self._best_rank = 0, 0.0
+    """A value: taking in a point gives a new incumbent, and leaves this one as it is."""
+
+    tol: float
+    feas_tol: float
+    start: Point | None = None
+    """The first point that lay in every domain."""
+    best: Iterate | None = None
+    """The feasible point of least objective, or failing that the least violating one."""
+    critical: Iterate | None = None
+    """The best point that is both feasible and critical."""
+    nearly_critical: Iterate | None = None
+    _best_rank: tuple[int, float] = (0, 0.0)
 
     def is_feasible(self, point: Point) -> bool:
-        return is_feasible(point, self._feas_tol)
+        return is_feasible(point, self.feas_tol)
 
     def is_critical(self, iterate: Iterate) -> bool:
-        return iterate.stationarity <= self._tol and self.is_feasible(iterate.point)
+        return iterate.stationarity <= self.tol and self.is_feasible(iterate.point)
 
     def resolution(self, point: Point) -> float:
         """The least difference in the objective that the tolerances could not account for."""
-        return max(self._tol, self._feas_tol) * objective_size(point)
+        return max(self.tol, self.feas_tol) * objective_size(point)
 
     def is_better(self, point: Point, other: Point) -> bool:
         return point.objective < other.objective - self.resolution(other)
 
-    def consider(self, iterate: Iterate) -> None:
+    def including(self, iterate: Iterate) -> Self:
+        """Of two critical points that tie, the later is kept, as it is the sharper."""
         point = iterate.point
         if not point.is_finite:
-            return
-        self.start, rank = self.start or point, self._rank(point)
-        if self.best is None or rank <= self._best_rank:
-            self.best, self._best_rank = iterate, rank
-        if self.is_critical(iterate) and (
-            self.critical is None or not self.is_better(self.critical.point, point)
-        ):
-            self.critical = iterate
-        if iterate.stationarity > max(NEARLY_CRITICAL, self._tol):
-            return
-        rival = self._nearly_critical
-        if is_nearly_feasible(point, self._feas_tol) and (
-            rival is None
-            or is_clearly_better(point, rival.point, rival.multipliers)
-            or (
-                iterate.stationarity < rival.stationarity
-                and not is_clearly_better(rival.point, point, iterate.multipliers)
-            )
-        ):
-            self._nearly_critical = iterate
+            return self
+        best, best_rank, rank = self.best, self._best_rank, self._rank(point)
+        if best is None or rank <= best_rank:
+            best, best_rank = iterate, rank
+        critical = self.critical
+        is_critical = iterate.stationarity <= self.tol and not rank[0]
+        if is_critical and (critical is None or not self.is_better(critical.point, point)):
+            critical = iterate
+        near = iterate if self._is_more_nearly_critical(iterate) else self.nearly_critical
+        start = self.start or point
+        return type(self)(self.tol, self.feas_tol, start, best, critical, near, best_rank)
+
+    def merged(self, later: "Incumbent") -> Self:
+        """With the points of another solve. One that is only as good, along some flat direction,
+        does not displace the answer."""
+        merged = self if self.start else replace(self, start=later.start)
+        rivals = later.best, later.nearly_critical, later.critical
+        for iterate in {id(each): each for each in rivals if each}.values():
+            merged = merged.including(iterate)
+        old, new = self.critical, merged.critical
+        if old is None or new is None or new is old or self.is_better(new.point, old.point):
+            return merged
+        is_sharper = new.stationarity < old.stationarity and is_same_point(new.point, old.point)
+        return merged if is_sharper else replace(merged, critical=old)
+
+    def _is_more_nearly_critical(self, iterate: Iterate) -> bool:
+        point, rival = iterate.point, self.nearly_critical
+        if iterate.stationarity > max(TERMINATION.nearly_critical, self.tol):
+            return False
+        if not is_nearly_feasible(point, self.feas_tol):
+            return False
+        if rival is None or is_clearly_better(point, rival.point, rival.multipliers):
+            return True
+        is_sharper = iterate.stationarity < rival.stationarity
+        return is_sharper and not is_clearly_better(rival.point, point, iterate.multipliers)
 
     def _rank(self, point: Point) -> tuple[int, float]:
         if self.is_feasible(point):
             return 0, point.objective
         convex = point.residuals[point.program.constraints.is_convex].max(initial=0)
-        return 1 if convex <= self._feas_tol else 2, point.violation
+        return 1 if convex <= self.feas_tol else 2, point.violation
 
     def has_feasible_point(self) -> bool:
-        return self.best is not None and is_nearly_feasible(self.best.point, self._feas_tol)
+        return self.best is not None and is_nearly_feasible(self.best.point, self.feas_tol)
 
     def answer(self, may_be_beaten: bool = False) -> Iterate | None:
         """The best critical point, unless a feasible start or some other iterate beats it."""
@@ -118,21 +133,19 @@ class Incumbent:
         is_beaten = not self._best_rank[0] and clearly(self.best.point)
         return None if is_beaten and not may_be_beaten else iterate
 
-    def verdict(self, may_be_beaten: bool, origin: Point | None) -> Verdict:
-        """For a run that came to its own end, having set out from ``origin``."""
+    def judged(
+        self, may_be_beaten: bool, origin: Point | None
+    ) -> tuple[Termination, Iterate | None]:
+        """For a search that came to its own end, having set out from ``origin``."""
         best = self.best
         if best is None:
-            return Verdict(
-                "infeasible_inaccurate", "no point in the atoms' domains was found", None
-            )
+            return Termination.OUTSIDE_DOMAIN, None
         if origin is not None and not self._best_rank[0] and falls_into_pole(origin, best.point):
-            reason = "the objective improves without limit towards the edge of an atom's domain"
-            return Verdict("unbounded_inaccurate", reason, best)
+            return Termination.POLE, best
         if answer := self.answer(may_be_beaten):
-            return Verdict("optimal", "the point is feasible and critical", answer)
-        if answer := self._unbeaten(self._nearly_critical, may_be_beaten):
-            reason = "the point is nearly feasible and critical, and the steps have stalled"
-            return Verdict("optimal_inaccurate", reason, answer)
+            return Termination.CRITICAL, answer
+        if answer := self._unbeaten(self.nearly_critical, may_be_beaten):
+            return Termination.NEARLY_CRITICAL, answer
         if self.has_feasible_point():
-            return Verdict("user_limit", "the steps stalled short of a critical point", best)
-        return Verdict("infeasible_inaccurate", "no feasible point was found", best)
+            return Termination.STALLED, best
+        return Termination.NO_FEASIBLE_POINT, best

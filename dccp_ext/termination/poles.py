@@ -3,11 +3,10 @@
 import numpy as np
 
 from dccp_ext.program.point import Point
+from dccp_ext.termination.settings import TERMINATION
 
 FRACTIONS = (1e-6, 1e-9, 1e-12)
 """Of the way back from the pole."""
-# Each thousandfold approach gains a logarithm the same amount, and a root ever less.
-UNDIMINISHED = 0.98
 ROUNDING = 1e-6
 """A smaller share of the whole gain may be rounding."""
 
@@ -20,4 +19,4 @@ def falls_into_pole(start: Point, end: Point) -> bool:
         return False
     earlier, later = -np.diff([Point(program, end.x + each * back).objective for each in FRACTIONS])
     is_gain = earlier > ROUNDING * abs(start.objective - end.objective) > 0
-    return bool(is_gain and later >= UNDIMINISHED * earlier)
+    return bool(is_gain and later >= TERMINATION.undiminished * earlier)

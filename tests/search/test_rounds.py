@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ def test_starts_that_head_for_a_known_point_end_early(monkeypatch):
         return dc.solve(cp.Problem(cp.Minimize(cost), [cp.norm(x) >= 2]), best_of=8).starts[4:]
 
     learning = solve()
-    monkeypatch.setattr(rounds, "MOST_KNOWN", 0)
+    monkeypatch.setattr(rounds, "SEARCH", replace(rounds.SEARCH, most_known=0))
     assert sum(each.iterations for each in learning) < sum(each.iterations for each in solve())
     assert [each.status for each in learning] == ["optimal"] * 4
     assert [each.value for each in learning] == pytest.approx([1.5**2] * 4)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import cvxpy as cp
 import joblib
@@ -192,7 +193,7 @@ def test_a_re_solve_after_a_zero_parameter_removed_terms():
 
 def test_a_crowded_packing_is_shaken_and_keeps_its_best_point(monkeypatch):
     jammed = dc.solve(circles(20), seed=3)
-    monkeypatch.setattr(screening, "CROWD", 4)
+    monkeypatch.setattr(screening, "CONVEX", replace(screening.CONVEX, crowd=4))
     shaken = dc.solve(circles(20), seed=3)
     assert shaken.status == "optimal" and shaken.iterations > jammed.iterations
     assert shaken.value > jammed.value * 1.001

@@ -1,13 +1,19 @@
-"""When and how the default method takes over from a paper's."""
+"""A paper's steps, and when and how the default method takes over from them."""
 
-from dccp_ext.convex.loop import Loop, SubproblemFailure
+from dataclasses import dataclass
+from typing import Protocol
+
+from dccp_ext.convex.loop import Loop
 from dccp_ext.convex.policy import Policy
+from dccp_ext.convex.stepper import Stepper
+from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
-from dccp_ext.methods.default import DefaultMethod
+from dccp_ext.methods.default import DefaultMethod, NewtonFirst
 from dccp_ext.methods.papers.rationing import OutOfWork, RationedStepper
 from dccp_ext.newton.method import COLD
 from dccp_ext.program.point import Point
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
 CLOSE = 1e-4
 """A violation this small beside its constraint's size is only the curvature of the last step."""
@@ -20,35 +26,57 @@ MOST_WORK = 3e9
 """Some ten seconds of subproblems."""
 
 
-def follow(policy: Policy, default: DefaultMethod, start: Point) -> None:
-    """A paper's steps, and with ``polish`` the default method from where they end.
+class Method(Protocol):
+    """A paper's method with its parameters."""
 
-    1. Take the paper's steps until its own test stops them. With ``polish``, stop too when they
-       creep along the constraints, stand still, or have used half the iterations or their work.
-    2. Where Newton steps lead, take those. If they fail, or the paper's steps ran out of work
-       and so may have stopped anywhere, descend from the start too.
-    3. Elsewhere, descend under the penalties that the multipliers call for, and then low ones.
+    def policy(self, run: Run, start: Point) -> Policy: ...
+
+
+@dataclass(frozen=True)
+class PaperSteps:
+    """Until the paper's own test stops them. With ``polish``, they stop too when they creep along
+    the constraints, stand still, or have used half the iterations or their work."""
+
+    method: Method
+    newton_leads: bool
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        is_rationed = run.settings.polish and self.newton_leads
+        stepper = RationedStepper(run) if is_rationed else Stepper(run)
+        loop = Loop(stepper, self.method.policy(run, start.point))
+        handover = Handover(run, start.point)
+        try:
+            return loop.run(Iterate(start.point), handover if run.settings.polish else None)
+        except OutOfWork:
+            return End(Iterate(handover.latest), Termination.WORK_BUDGET)
+
+
+@dataclass(frozen=True)
+class Polish:
+    """The default method, from where a paper's steps ended short of a critical point.
+
+    1. Where Newton steps lead, take those. If they fail, or the paper's steps ran out of work
+       and so may have stopped anywhere, solve from their start too.
+    2. Elsewhere, solve under the penalties that the multipliers call for, and then low ones.
     """
-    run = policy.run
-    is_rationed = run.settings.polish and default.newton_leads
-    loop = Loop(RationedStepper(run) if is_rationed else default.stepper, policy)
-    handover, was_cut_short = Handover(run, start), False
-    try:
-        end = loop.run(Iterate(start), handover if run.settings.polish else None)
-    except OutOfWork:
-        end, was_cut_short = Iterate(handover.latest), True
-    except SubproblemFailure as failure:
-        default.failure, end = failure, run.incumbent.best or Iterate(start)
-    if not run.settings.polish or run.is_critical(end):
-        return
-    if default.newton_leads:
-        if end.point is not start:
-            end = default.by_newton(Iterate(end.point), COLD)
-        if was_cut_short or not run.is_critical(end):
-            default.descend(Iterate(start))
-    elif not run.is_critical(default.descend(end)):
-        # On dependent equalities the multipliers follow the penalties, and keep them high.
-        default.descend(Iterate(end.point))
+
+    newton_leads: bool
+    first: Point
+    after: Termination
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        default = DefaultMethod(self.newton_leads)
+        if not self.newton_leads:
+            if (end := default(run, start)).termination is Termination.CRITICAL:
+                return end
+            # On dependent equalities the multipliers follow the penalties, and keep them high.
+            return default(run, Iterate(start.point))
+        if start.point is not self.first:
+            end = NewtonFirst(True, COLD)(run, Iterate(start.point))
+            was_cut_short = self.after is Termination.WORK_BUDGET
+            if end.termination is Termination.CRITICAL and not was_cut_short:
+                return end
+        return default(run, Iterate(self.first))
 
 
 class Handover:
@@ -56,7 +84,6 @@ class Handover:
 
     def __init__(self, run: Run, start: Point) -> None:
         self._run, self.latest = run, start
-        self._last_iteration = (len(run.history) + run.settings.max_iter + 1) // 2
         self._creeping = self._motionless = 0
 
     def __call__(self, previous: Point, current: Point) -> bool:
@@ -68,6 +95,6 @@ class Handover:
         return (
             self._creeping >= CREEPING_ITERATIONS
             or self._motionless >= MOTIONLESS_ITERATIONS
-            or len(self._run.history) >= self._last_iteration
+            or 2 * len(self._run.history) >= self._run.budget.steps
             or self._run.work >= MOST_WORK
         )

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution
-from dccp_ext.convex.stepper import ENTRY_WORK, Stepper
+from dccp_ext.convex.settings import CONVEX
+from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.run import Run
 from dccp_ext.newton.plan import DENSE_SPEED, plan_for
 from dccp_ext.subproblem.model import Subproblem
@@ -35,7 +36,7 @@ class RationedStepper(Stepper):
     def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
         run, program, self._solver = self.run, model.conic, self._solver or name
         room = RATION - run.work if run.history else FIRST_RATION - run.work
-        of_entries = ENTRY_WORK * (program.matrix.nnz + program.squares.nnz)
+        of_entries = CONVEX.entry_work * (program.matrix.nnz + program.squares.nnz)
         if of_entries > room or name != self._solver:
             raise OutOfWork
         if self._of_fill is None:

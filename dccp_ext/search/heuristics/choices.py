@@ -103,7 +103,7 @@ def _is_at_a_corner(point: Point) -> bool:
 
 
 MOST_SWAPS = 1e6
-"""Beyond this many pairs, listing them would cost more than the first descent."""
+"""Beyond this many pairs, listing them would cost more than the first local solve."""
 
 
 def _swaps(program: Program, variables: Array) -> Array:

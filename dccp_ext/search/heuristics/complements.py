@@ -8,40 +8,33 @@ from dccp_ext.program.gradients import shortest_steps
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import Samples, can_be_sampled, most_samples, sampling_work
-from dccp_ext.search.attempt import Attempt
-from dccp_ext.search.heuristics.trials import Trials
-
-SHARE, LEAST_WORK = 1.0, 6e7
-"""Of the work so far. Each trial is a descent."""
-ZERO = 1e-4
-"""In a factor's spread."""
-RELEASE = 0.5
-"""In its spread: the value that the zero factor gets."""
-MOST_FAILURES = 4
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
 
 
-def switch_complements(attempt: Attempt) -> None:
+def switch_complements(scheduler: Scheduler) -> None:
     """Where a b = 0 and b is not zero, no step can let a leave zero.
 
     1. For each such product, take the shortest step that zeroes b and releases a.
     2. Evaluate the Lagrangian at all those points, without the products' own rows.
-    3. Descend from the lowest in order. After a gain go to step 1, and stop after four failures.
+    3. Solve from the lowest in order. After a gain go to step 1, and stop after four failures.
     """
-    run, program = attempt.run, attempt.run.program
+    program = scheduler.program
     rows, factors = _vanishing_products(program)
     if not factors.size or not can_be_sampled(program):
         return
-    trials, has_gained = Trials(attempt, max(SHARE * run.work, LEAST_WORK)), True
-    while has_gained and trials.work_left > 0 and (answer := run.incumbent.answer()):
-        chosen = run.random.permutation(factors)[: most_samples(program)]
+    scheduler.allow(SEARCH.complements)
+    has_gained = True
+    while has_gained and scheduler.work_left > 0 and (answer := scheduler.incumbent.answer()):
+        chosen = scheduler.random.permutation(factors)[: most_samples(program)]
         if answer.multipliers is None or not (points := _switched(answer.point, chosen)).size:
             return
         weights = answer.multipliers.copy()
         weights[: program.objective] = weights[rows] = 0
         weights[program.facts.sole_variable >= 0], weights[program.objective] = 0, 1
-        run.work += sampling_work(program, len(points))
-        lowest = np.argsort(Samples(program, points).terms @ weights)[:MOST_FAILURES]
-        has_gained = trials.gains_from_any(map(program.clipped, points[lowest]))
+        scheduler.spend(sampling_work(program, len(points)))
+        lowest = np.argsort(Samples(program, points).terms @ weights)[: SEARCH.most_failures]
+        has_gained = scheduler.gains_from_any(map(program.clipped, points[lowest]))
 
 
 def _vanishing_products(program: Program) -> tuple[Array, Array]:
@@ -64,12 +57,14 @@ def _vanishing_products(program: Program) -> tuple[Array, Array]:
 def _switched(point: Point, factors: Array) -> Array:
     """Step 1, for the products that have exactly one zero factor."""
     program, spreads = point.program, point.tangents.term_spreads
-    is_zero = abs(point.terms[factors]) <= ZERO * spreads[factors]
+    is_zero = abs(point.terms[factors]) <= SEARCH.zero_factor * spreads[factors]
     has_one = is_zero.sum(axis=1) == 1
     zero, other = (factors[has_one][each[has_one]] for each in (is_zero, ~is_zero))
     if not zero.size:
         return np.zeros((0, point.x.size))
-    release = np.where(program.facts.upper[zero] > 0, RELEASE, -RELEASE) * spreads[zero]
+    release = (
+        np.where(program.facts.upper[zero] > 0, SEARCH.release, -SEARCH.release) * spreads[zero]
+    )
     steps = shortest_steps(point, zero).toarray() * release[:, None]
     steps -= shortest_steps(point, other).toarray() * point.terms[other, None]
     return np.asarray(np.clip(point.x + steps, program.box.lower, program.box.upper))

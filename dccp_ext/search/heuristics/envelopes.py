@@ -6,64 +6,58 @@ import itertools
 import numpy as np
 
 from dccp_ext.arrays import Array, entries_of
-from dccp_ext.methods.lead import SMALL_ENTRIES, is_small
+from dccp_ext.methods.lead import is_small
+from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import can_be_sampled
-from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.heuristics import hulls
-from dccp_ext.search.heuristics.trials import Trials
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
 from dccp_ext.termination.criticality import objective_size
 
-WORK, THOROUGH_WORK = 4e7, 4e8
-"""For a lone start, and for the second of many; or as much as was done so far, if that is more."""
-REACH = 3.0
-"""In magnitudes: how far the box extends from the point where there is no bound."""
-WORTHWHILE = 1e-4
-"""The least gain that a box must promise, relative to the objective."""
-MARGIN = 0.2
-"""The least share of a box on either side of a split."""
 
-
-def start_from_envelopes(attempt: Attempt) -> None:
+def start_from_envelopes(scheduler: Scheduler) -> None:
     """Tangents see one basin, and the convex envelopes see the whole box.
 
     1. Minimise the envelopes over the bounds. Drop a box that promises no gain.
-    2. Take the box that promises most. Descend from its minimiser if that is feasible and better,
-       or if descents have had less work than the envelopes.
+    2. Take the box that promises most. Solve from its minimiser if that is feasible and better,
+       or if trials have had less work than the envelopes.
     3. Split the box along a variable of the loosest envelope, and go to step 1 with both parts.
     """
-    run, program, start = attempt.run, attempt.run.program, attempt.start
+    program, start = scheduler.program, scheduler.start
     # The boxes are the same for every start, and a user's own start asks for its own basin.
     if start.number != int(start.is_one_of_many) or start.is_chosen or program.integers.size:
         return
-    if (answer := run.incumbent.answer()) is None:
+    if (answer := scheduler.incumbent.answer()) is None:
         return
     if (whole := _box(answer.point, start.is_one_of_many)) is None:
         return
     whole = np.where(np.isnan(start.sample_box), whole, np.clip(start.sample_box, *whole))
     owners, widths = hulls.owners_of(program), whole[1] - whole[0]
-    trials = Trials(attempt, max(run.work, THOROUGH_WORK if start.is_one_of_many else WORK))
+    scheduler.allow(SEARCH.thorough_envelopes if start.is_one_of_many else SEARCH.envelopes)
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
-    parts, order, began, descending = [whole], itertools.count(), run.work, 0.0
+    parts, order, began, in_trials = [whole], itertools.count(), scheduler.counters.work, 0.0
     while True:
-        best = (run.incumbent.answer() or answer).point
+        best = (scheduler.incumbent.answer() or answer).point
         for box in parts:
             relaxed = hulls.relax(best, owners, *box)
-            run.work += hulls.SOLVE_WORK if relaxed is None else relaxed.work
+            scheduler.spend(hulls.SOLVE_WORK if relaxed is None else relaxed.work)
             if relaxed is not None:
                 heapq.heappush(boxes, (relaxed.value, next(order), relaxed, box))
-        if not boxes or boxes[0][0] > best.objective - WORTHWHILE * objective_size(best):
+        if not boxes or boxes[0][0] > best.objective - SEARCH.worthwhile * objective_size(best):
             return
         _, _, relaxed, box = heapq.heappop(boxes)
         point = Point(program, relaxed.x)
-        is_better = run.incumbent.is_feasible(point) and run.incumbent.is_better(point, best)
-        if is_better or 2 * descending <= run.work - began:
-            before = run.work
-            trials.gains_from(point)
-            descending += run.work - before
-        if trials.work_left <= 0 or run.settings.seconds_left() <= 0:
+        is_better = scheduler.incumbent.is_feasible(point) and scheduler.incumbent.is_better(
+            point, best
+        )
+        if is_better or 2 * in_trials <= scheduler.counters.work - began:
+            before = scheduler.counters.work
+            scheduler.gains_from(point)
+            in_trials += scheduler.counters.work - before
+        if scheduler.work_left <= 0:
             return
         parts = _split(point, relaxed.errors, box, widths)
 
@@ -71,7 +65,7 @@ def start_from_envelopes(attempt: Attempt) -> None:
 def _box(point: Point, is_thorough: bool) -> Array | None:
     """Where to look; None unless the model is small, or bounded and a sum over its variables."""
     program = point.program
-    is_cheap = is_small(program) or (is_thorough and program.matrix.nnz <= SMALL_ENTRIES)
+    is_cheap = is_small(program) or (is_thorough and program.matrix.nnz <= DEFAULT.small_entries)
     if not (is_cheap or all(each.arity <= 2 for each in program.batches)):
         return None
     owners = hulls.owners_of(program)
@@ -85,7 +79,7 @@ def _box(point: Point, is_thorough: bool) -> Array | None:
         return None
     # A variable that no node takes can keep its open ends.
     is_open = np.isinf(box) & _variables_under(program, np.ones(owners.size, dtype=bool))
-    reach = REACH * np.maximum(abs(point.x), program.units)
+    reach = SEARCH.open_reach * np.maximum(abs(point.x), program.units)
     return np.where(is_open, point.x + np.outer([-1, 1], reach), box)
 
 
@@ -97,7 +91,7 @@ def _split(point: Point, errors: Array, box: Array, widths: Array) -> list[Array
         return []
     variable = np.where(is_under, (box[1] - box[0]) / widths, 0).argmax()
     lower, upper = box[:, variable]
-    margin = MARGIN * (upper - lower)
+    margin = SEARCH.split_margin * (upper - lower)
     below, above = box.copy(), box.copy()
     below[1, variable] = above[0, variable] = np.clip(
         point.x[variable], lower + margin, upper - margin

@@ -9,15 +9,11 @@ from dccp_ext.convex.screening import optional_rows
 from dccp_ext.program.gradients import incidence
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import can_be_sampled
-from dccp_ext.search.attempt import Attempt
 from dccp_ext.search.heuristics.tabu import neighbours, walk
-from dccp_ext.search.heuristics.trials import Trials
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
 
-SHARE, LEAST_WORK = 1.0, 4e8
-"""Of the work so far. The steps alone seldom find a good order."""
-WALK_SHARE = 0.2
 FEWEST_ITEMS = 3
-MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -33,24 +29,24 @@ class Items:
         return np.hstack([first, second]), x[np.hstack([second, first])]
 
 
-def exchange_items(attempt: Attempt) -> None:
+def exchange_items(scheduler: Scheduler) -> None:
     """No step takes one item through another.
 
-    1. Walk through exchanges by tabu search, and descend from the best feasible point.
-    2. Failing that, descend from the best single exchanges, since others may have to make room.
+    1. Walk through exchanges by tabu search, and solve from the best feasible point.
+    2. Failing that, solve from the best single exchanges, since others may have to make room.
     3. After a gain go to step 1.
     """
-    run, program = attempt.run, attempt.run.program
+    program = scheduler.program
     if (items := items_of(program)) is None or not can_be_sampled(program):
         return
-    work, rows = max(SHARE * run.work, LEAST_WORK), np.arange(program.row_count)
-    trials, has_gained = Trials(attempt, work), True
-    while has_gained and trials.work_left > 0 and (best := run.incumbent.best):
-        record = walk(run, items, best.point, rows, WALK_SHARE * work)
-        points, _, samples = neighbours(run, items, best.point.x)
-        proposals = [*points[np.argsort(samples.objectives)[:MOST_FAILURES]]]
+    work, rows = scheduler.allow(SEARCH.exchanges), np.arange(program.row_count)
+    has_gained = True
+    while has_gained and scheduler.work_left > 0 and (best := scheduler.incumbent.best):
+        record = walk(scheduler, items, best.point, rows, SEARCH.walk_share * work)
+        points, _, samples = neighbours(scheduler, items, best.point.x)
+        proposals = [*points[np.argsort(samples.objectives)[: SEARCH.most_failures]]]
         proposals = proposals if record is None else [record, *proposals]
-        has_gained = trials.gains_from_any(map(program.clipped, proposals))
+        has_gained = scheduler.gains_from_any(map(program.clipped, proposals))
 
 
 def items_of(program: Program) -> Items | None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined
 from dccp_ext.kernels.vector import LogSumExp, Max
-from dccp_ext.local.run import Run
 from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.gradients import shortest_steps
 from dccp_ext.program.point import Point
@@ -18,33 +17,30 @@ from dccp_ext.program.samples import (
     sampling_work,
     with_cones,
 )
-from dccp_ext.search.attempt import Attempt
-from dccp_ext.search.heuristics.trials import Trials
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
 
-SHARE, LEAST_WORK = 4.0, 5e8
-"""Of the work so far. Each trial is a descent, and several pieces may be out of place."""
-MOST_FAILURES = 10
 JUMPS = (1.0, 2.0)
 """A tangent's step reaches the zero of a norm, and twice that the zero of its square."""
-LONG_JUMPS = 0.3
-"""The quantile of the pieces' distances from winning, beyond which a jump counts as long."""
-OVERTAKING = 1.5
-"""Times the step at which a piece's tangent ties with the active piece."""
 
 
-def relocate_idle_pieces(attempt: Attempt) -> None:
+def relocate_idle_pieces(scheduler: Scheduler) -> None:
     """No step moves a piece of a minimum that is never active, or trades one piece for another.
 
     1. For each node and each of its inactive pieces, move that piece's variables until it wins.
     2. Evaluate all those points, and keep the best for each set of variables.
-    3. Descend from them in order. After a gain go to step 1, and stop after ten failures.
+    3. Solve from them in order. After a gain go to step 1, and stop after ten failures.
     """
-    run = attempt.run
-    if not (pieces := _rival_pieces(run.program))[0].size or not can_be_sampled(run.program):
+    if not (pieces := _rival_pieces(scheduler.program))[0].size or not can_be_sampled(
+        scheduler.program
+    ):
         return
-    trials, has_gained = Trials(attempt, max(SHARE * run.work, LEAST_WORK)), True
-    while has_gained and trials.work_left > 0 and (answer := run.incumbent.answer()):
-        has_gained = trials.gains_from_any(_proposals(run, answer.point, *pieces)[:MOST_FAILURES])
+    scheduler.allow(SEARCH.pieces)
+    has_gained = True
+    while has_gained and scheduler.work_left > 0 and (answer := scheduler.incumbent.answer()):
+        has_gained = scheduler.gains_from_any(
+            _proposals(scheduler, answer.point, *pieces)[: SEARCH.piece_failures]
+        )
 
 
 def _rival_pieces(program: Program) -> tuple[Array, Array]:
@@ -65,32 +61,32 @@ def _rival_pieces(program: Program) -> tuple[Array, Array]:
     return joined(terms), joined(columns)
 
 
-def _proposals(run: Run, point: Point, terms: Array, columns: Array) -> list[Array]:
+def _proposals(scheduler: Scheduler, point: Point, terms: Array, columns: Array) -> list[Array]:
     """Steps 1 and 2."""
     inactive = np.flatnonzero(point.terms[terms] < point.columns[columns])
-    chosen = run.random.permutation(inactive)[: most_samples(run.program) // len(JUMPS)]
+    chosen = scheduler.random.permutation(inactive)[: most_samples(scheduler.program) // len(JUMPS)]
     if not chosen.size:
         return []
     terms, values = terms[chosen], point.terms[terms[chosen]]
     steps = shortest_steps(point, terms).toarray()
     to_tie, to_top = (
         point.columns[columns[chosen]] - values,
-        run.program.facts.upper[terms] - values,
+        scheduler.program.facts.upper[terms] - values,
     )
-    jumps = steps * np.where(np.isfinite(to_top), to_top, OVERTAKING * to_tie)[:, None]
-    # The jumps that look best are often short ones, from which the descent leads back.
-    long_jumps = jumps[to_tie >= np.quantile(to_tie, LONG_JUMPS)]
+    jumps = steps * np.where(np.isfinite(to_top), to_top, SEARCH.overtaking * to_tie)[:, None]
+    # The jumps that look best are often short ones, from which the local solve leads back.
+    long_jumps = jumps[to_tie >= np.quantile(to_tie, SEARCH.long_jumps)]
     kinds = [np.vstack([each * some for each in JUMPS]) for some in (long_jumps, jumps)]
-    kinds += [OVERTAKING * to_tie[:, None] * steps]
-    in_turn = zip_longest(*(_best_for_each_set(run, point, each) for each in kinds))
+    kinds += [SEARCH.overtaking * to_tie[:, None] * steps]
+    in_turn = zip_longest(*(_best_for_each_set(scheduler, point, each) for each in kinds))
     return [x for group in in_turn for x in group if x is not None]
 
 
-def _best_for_each_set(run: Run, point: Point, steps: Array) -> list[Array]:
-    program, rows = run.program, np.arange(run.program.row_count)
+def _best_for_each_set(scheduler: Scheduler, point: Point, steps: Array) -> list[Array]:
+    program, rows = scheduler.program, np.arange(scheduler.program.row_count)
     points = np.clip(point.x + steps, program.box.lower, program.box.upper)
     samples = Samples(program, points)
-    run.work += sampling_work(program, len(points))
+    scheduler.spend(sampling_work(program, len(points)))
     penalties = point.objective_spread / point.constraint_spreads[with_cones(program, rows)]
     merits = samples.objectives + samples.excess(rows) @ penalties
     best: dict[bytes, Array] = {}

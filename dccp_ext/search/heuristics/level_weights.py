@@ -5,28 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from dccp_ext.arrays import Array, row_range
+from dccp_ext.convex.stepper import OneStep
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import NegLog, Power
 from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
-from dccp_ext.search.attempt import Attempt
-from dccp_ext.search.heuristics.trials import Trials
+from dccp_ext.search.scheduler import Scheduler
 from dccp_ext.subproblem.formulation import ENFORCED, LEFT_OUT, Formulation
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
 
-def level_the_weights(attempt: Attempt) -> None:
+def level_the_weights(scheduler: Scheduler) -> None:
     """A concave penalty's tangents favour whichever entries happened to be large at the start.
 
     1. Stop unless this is the first start, or if it gave each penalty's entries one slope anyway.
     2. Give them all the slope at their mean, and minimise under the convex constraints.
-    3. Descend from there.
+    3. Solve from there.
     """
-    run, program = attempt.run, attempt.run.program
-    penalties = [] if attempt.start.number else _concave_penalties(program)
-    is_level = all(np.ptp(attempt.origin.point.terms[terms]) == 0 for _, terms in penalties)
-    if is_level or (best := run.incumbent.best) is None:
+    program = scheduler.program
+    penalties = [] if scheduler.start.number else _concave_penalties(program)
+    if (origin := scheduler.origin) is None or (best := scheduler.incumbent.best) is None:
+        return
+    if all(np.ptp(origin.point.terms[terms]) == 0 for _, terms in penalties):
         return
     centre = Point(program, best.point.x)
     slopes = centre.tangents.term_slopes.copy()
@@ -35,8 +37,9 @@ def level_the_weights(attempt: Attempt) -> None:
         slopes[terms] = kernel.slope(np.array([[mean]]))[0, 0]
     centre.tangents = replace(centre.tangents, term_slopes=slopes)
     formulation = Formulation(np.where(program.constraints.is_convex, ENFORCED, LEFT_OUT))
-    if isinstance(relaxed := attempt.method.stepper.step(centre, formulation), Iterate):
-        Trials(attempt, np.inf).gains_from(relaxed.point)
+    relaxed = scheduler.explore(Iterate(centre), OneStep(formulation))
+    if relaxed.termination is Termination.FINISHED:
+        scheduler.gains_from(relaxed.iterate.point)
 
 
 def _concave_penalties(program: Program) -> list[tuple[Power | NegLog, Array]]:

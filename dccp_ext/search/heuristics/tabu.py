@@ -5,19 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.local.run import Run
 from dccp_ext.program.point import Point
 from dccp_ext.program.samples import Samples, most_samples, sampling_work, with_cones
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
 from dccp_ext.termination.feasibility import tolerances
-
-STEP_WORK = 1e5
-"""What a step of the walk costs, apart from its samples."""
-PATIENCE = 10
-"""Steps without a record, for each choice."""
-LEAST_TENURE, TENURE_SHARE = 2, 0.15
-"""A changed variable is held for a random number of steps, up to this share of the choices more."""
-RISE, DECAY = 1.3, 0.97
-"""Factors on the penalty of a row that a step violates, and of one that it does not."""
 
 
 class Changes(Protocol):
@@ -32,38 +24,44 @@ class Changes(Protocol):
         """For each change, some variables and their new values."""
 
 
-def neighbours(run: Run, choices: Changes, x: Array) -> tuple[Array, Array, Samples]:
+def neighbours(scheduler: Scheduler, choices: Changes, x: Array) -> tuple[Array, Array, Samples]:
     """The points one change away, the variables that each changes, and their values."""
     variables, values = choices.changes(x)
-    if len(values) > (most := most_samples(run.program)):
-        chosen = run.random.choice(len(values), most, replace=False)
+    if len(values) > (most := most_samples(scheduler.program)):
+        chosen = scheduler.random.choice(len(values), most, replace=False)
         variables, values = variables[chosen], values[chosen]
     points = np.tile(x, (len(values), 1))
     np.put_along_axis(points, variables, values, axis=1)
-    run.work += STEP_WORK + sampling_work(run.program, len(points))
-    return points, variables, Samples(run.program, points)
+    scheduler.spend(SEARCH.tabu_step_work + sampling_work(scheduler.program, len(points)))
+    return points, variables, Samples(scheduler.program, points)
 
 
-def walk(run: Run, choices: Changes, point: Point, rows: Array, work: float) -> Array | None:
+def walk(
+    scheduler: Scheduler, choices: Changes, point: Point, rows: Array, work: float
+) -> Array | None:
     """The best feasible point on the way, if it beats the given one.
 
     1. Evaluate every change at once, with penalties on ``rows``, which are those it may violate.
     2. Make the best change that is not tabu, even uphill, and raise the violated rows' penalties.
     3. Repeat until the work is spent or records cease.
     """
-    program, count, limit = run.program, len(choices.variables), run.work + work
+    program, count, limit = (
+        scheduler.program,
+        len(choices.variables),
+        scheduler.counters.work + work,
+    )
     constraints = with_cones(program, rows)
-    allowed = tolerances(point, run.settings.feas_tol)[constraints]
+    allowed = tolerances(point, scheduler.settings.feas_tol)[constraints]
     penalties = least = point.objective_spread / point.constraint_spreads[constraints] / count**0.5
-    resolution = run.incumbent.resolution(point)
-    to_beat = point.objective - resolution if run.incumbent.is_feasible(point) else np.inf
+    resolution = scheduler.incumbent.resolution(point)
+    to_beat = point.objective - resolution if scheduler.incumbent.is_feasible(point) else np.inf
     x, record, free_at = choices.snapped(point.x), None, np.zeros(point.x.size)
     step = last_record = 0
-    while run.work < limit and step - last_record < PATIENCE * count:
-        if run.settings.seconds_left() <= 0:
+    while scheduler.counters.work < limit and step - last_record < SEARCH.tabu_patience * count:
+        if scheduler.settings.seconds_left() <= 0:
             break
         step += 1
-        points, variables, samples = neighbours(run, choices, x)
+        points, variables, samples = neighbours(scheduler, choices, x)
         objectives, excess = samples.objectives, samples.excess(rows)
         is_violated = excess > allowed
         feasible = np.where(is_violated.any(axis=1), np.inf, objectives)
@@ -73,12 +71,16 @@ def walk(run: Run, choices: Changes, point: Point, rows: Array, work: float) -> 
                 break
         else:
             is_tabu = (free_at[variables] > step).any(axis=1)
-            noise = resolution * run.random.random(len(points))  # Breaks ties.
+            noise = resolution * scheduler.random.random(len(points))  # Breaks ties.
             chosen = np.where(is_tabu, np.inf, objectives + excess @ penalties + noise).argmin()
         x = points[chosen]
-        tenure = LEAST_TENURE + run.random.integers(1 + int(TENURE_SHARE * count), endpoint=True)
+        tenure = SEARCH.least_tenure + scheduler.random.integers(
+            1 + int(SEARCH.tenure_share * count), endpoint=True
+        )
         free_at[variables[chosen]] = step + tenure
         penalties = np.where(
-            is_violated[chosen], RISE * penalties, np.maximum(DECAY * penalties, least)
+            is_violated[chosen],
+            SEARCH.tabu_rise * penalties,
+            np.maximum(SEARCH.tabu_decay * penalties, least),
         )
     return record

@@ -17,5 +17,5 @@ def test_the_factor_that_costs_less_to_zero_vanishes(spell, monkeypatch):
     dc.solve(problem)
     wishes.value = np.array([3.0, 1.0])
     assert dc.solve(problem).value == pytest.approx(3**2 + 1**2, abs=1e-4)
-    monkeypatch.setattr(search, "STAGES", (switch_complements,))
+    monkeypatch.setattr(search, "WITHIN_BASIN", (switch_complements,))
     assert dc.solve(problem).value == pytest.approx(2**2 + 1**2, abs=1e-4)

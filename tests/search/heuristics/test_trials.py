@@ -12,7 +12,7 @@ def _solve(**options):
 @pytest.fixture(scope="module")
 def unmoved():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "MOVES", ())
+        patch.setattr(search, "BEYOND_BASIN", ())
         return _solve()
 
 

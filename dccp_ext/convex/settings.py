@@ -1,0 +1,54 @@
+"""The tunable numbers of the convex steps."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ConvexSettings:
+    # One step.
+    most_retries: int = 80
+    """Enough for every remedy, and for a policy to halve the step many times."""
+    most_attempts: int = 60
+    """At one subproblem: each doubles a Lipschitz constant, or brings in more rows."""
+    long_step: float = 1e2
+    """In the variables' scales. A step this long may be on its way to infinity."""
+    safe_radius: float = 10.0
+    """In scales: the first trust region, once a subproblem is unbounded or has failed."""
+    snap: float = 1e-9
+    """In scales: a solver's error, within which a variable is taken to be on an edge."""
+    uphill: float = 1e-4
+    """In the objective's spread: a larger loss is more than a solver's inaccuracy."""
+    nearly_done: float = 30.0
+    """An interior-point solution is only as accurate as the square root of its gap, so within
+    this factor of the tolerance the solver is asked for more digits."""
+    solve_work: float = 2e6
+    """Roughly what a conic solve costs."""
+    entry_work: float = 2e3
+    """What each entry of its subproblem adds."""
+
+    # Screening rows.
+    rows_per_variable: float = 2.0
+    """Kept in a subproblem. At a regular solution no more are active than there are variables."""
+    fewest_rows: int = 100
+    """So few cost a solver less than a second solve would."""
+    sufficient_decrease: float = 0.3
+    """The share of its gain that a step must keep once the rows left out are counted."""
+    crowd: int = 50
+    """Variables, and rows for each, from which the rows jam before the point is in order."""
+
+    # Repairing a start.
+    margin: float = 0.05
+    """In spreads: how far inside its domain a start is put, to keep it off infinite slopes."""
+    margin_penalty: float = 1e3
+    """For each spread. High enough to be met where it can be, but a margin may not fit."""
+    most_repairs: int = 12
+    """Each gets past one more level of nested domains, or tries a narrower margin."""
+    weak_pull: float = 0.2
+    """Towards the draw, so that an extreme point exists where the constraints are unbounded."""
+    depth: float = 0.3
+    """How many spreads inside the cones a deep point lies."""
+    shrink: float = 0.1
+    """How much of a draw a deep point keeps."""
+
+
+CONVEX = ConvexSettings()

@@ -1,0 +1,64 @@
+"""Heuristics that stay with the start's basin. Each has one reason to run."""
+
+from dccp_ext.convex.screening import is_crowded
+from dccp_ext.methods.default import ConvexFirst, NewtonFirst, StayingNear
+from dccp_ext.methods.lead import is_small
+from dccp_ext.newton.method import COLD, WARM
+from dccp_ext.search.heuristics.saddles import nudged
+from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.settings import SEARCH
+from dccp_ext.termination.incumbent import Iterate, is_same_point
+from dccp_ext.termination.reasons import Termination
+
+
+def second_opinion(scheduler: Scheduler) -> None:
+    """Convex steps led, and Newton steps from the same start may end in another basin.
+
+    1. Run them if that is cheap, or if the start is the user's own and nearly feasible.
+    2. Keep the barrier low in the second case, so that they stay near it.
+    """
+    start, origin, answer = scheduler.start, scheduler.origin, scheduler.incumbent.answer()
+    if origin is None or scheduler.newton_leads or start.multipliers is not None:
+        return
+    point = origin.point
+    if answer and is_same_point(answer.point, point):
+        return
+    is_near = (point.residuals <= SEARCH.nearly_feasible * point.constraint_spreads).all()
+    if start.is_chosen and is_near:
+        margin = SEARCH.nearly_as_good * point.objective_spread
+        if answer is None or point.objective < answer.point.objective + margin:
+            scheduler.solve(origin, NewtonFirst(False, WARM))
+    elif is_small(point.program):
+        scheduler.solve(origin, NewtonFirst(False, COLD))
+
+
+def shake(scheduler: Scheduler) -> None:
+    """Very many rows jam before the point is in order.
+
+    1. Move the best point a little at random.
+    2. Solve from there under low penalties.
+    """
+    critical, is_cold = scheduler.incumbent.critical, scheduler.start.multipliers is None
+    if critical is not None and is_cold and is_crowded(scheduler.program):
+        beside = nudged(critical.point, scheduler.random, SEARCH.shake)
+        if beside.is_inside:
+            scheduler.solve(Iterate(beside), ConvexFirst(SEARCH.shake_penalty))
+
+
+def resume(scheduler: Scheduler) -> None:
+    """The steps passed a feasible point that is better than any critical one, or found no such.
+
+    1. Solve from that point, under a low barrier, or failing that under high penalties.
+    2. Repeat if those steps in turn passed a better point.
+    """
+    for _ in range(SEARCH.most_repeats):
+        incumbent, leads = scheduler.incumbent, scheduler.newton_leads
+        if (best := incumbent.best) is None or not incumbent.has_feasible_point():
+            return
+        for algorithm in (NewtonFirst(leads, WARM), StayingNear(leads, tries_newton=False)):
+            is_exhausted = scheduler.outcomes[-1][0] is Termination.PROJECTION_STALLED
+            if scheduler.incumbent.answer() or is_exhausted:
+                return
+            scheduler.solve(scheduler.incumbent.best or best, algorithm)
+        if not incumbent.is_better((scheduler.incumbent.best or best).point, best.point):
+            return

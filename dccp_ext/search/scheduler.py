@@ -1,0 +1,163 @@
+"""Launches every local solve of one start, and owns its incumbent and its budget."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.local.limits import Budget, Settings
+from dccp_ext.local.outcome import Counters, Outcome, Record
+from dccp_ext.local.run import Halt, Observer, Workspace
+from dccp_ext.local.solve import Algorithm, Request, solve_locally
+from dccp_ext.methods.default import StayingNear
+from dccp_ext.methods.lead import newton_leads
+from dccp_ext.program.point import Point
+from dccp_ext.program.program import Program
+from dccp_ext.search.settings import SEARCH, Allowance
+from dccp_ext.search.starts import Start
+from dccp_ext.termination.incumbent import Incumbent, Iterate
+from dccp_ext.termination.reasons import Termination
+
+logger = logging.getLogger(__name__)
+
+Heuristic = Callable[["Scheduler"], None]
+"""Returns at once if it does not suit the program. Otherwise it asks the scheduler for work, and
+spends that on local solves. Its function's name is its name in the history and in the tally."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a heuristic cost and brought."""
+
+    calls: int = 0
+    """Those in which it found something to try."""
+    work: float = 0.0
+    gains: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.calls + other.calls, self.work + other.work, self.gains + other.gains)
+
+
+class Scheduler:
+    """Any of its solves raises `Halt` if a limit of the user's or a proof ends the start."""
+
+    def __init__(
+        self, program: Program, settings: Settings, start: Start, observe: Observer | None = None
+    ) -> None:
+        self.program, self.settings, self._observe = program, settings, observe
+        self.random = np.random.default_rng(start.seed)
+        self.newton_leads = settings.polish and newton_leads(program, start.switches_lead)
+        self.start, self.restarts = start, 0
+        self.origin: Iterate | None = None
+        """The present start's point, inside every domain."""
+        self.incumbent = Incumbent(settings.tol, settings.feas_tol)
+        self.history: list[Record] = []
+        self.counters = Counters()
+        self.outcomes: list[tuple[Termination, str]] = []
+        """How each solve ended whose points were kept."""
+        self.tallies: dict[str, Tally] = {}
+        self._workspace, self._purpose, self._work_limit = Workspace(), "", math.inf
+        self._seed, self._launches = tuple(start.seed.generate_state(2).tolist()), 0
+        self._known = tuple(
+            Iterate(Point(program, each.x), each.multipliers, each.stationarity)
+            for each in start.known
+        )
+
+    def consider(self, point: Point) -> None:
+        self.incumbent = self.incumbent.including(Iterate(point))
+
+    def solve(self, start: Iterate, algorithm: Algorithm, purpose: str = "") -> Outcome:
+        """A local solve, whose points all compete for the answer."""
+        outcome = self.explore(start, algorithm, purpose)
+        self.keep(outcome)
+        if outcome.termination.is_limit or outcome.termination is Termination.INFEASIBLE:
+            raise Halt(outcome.termination, outcome.detail, outcome.certificate)
+        return outcome
+
+    def explore(
+        self,
+        start: Iterate,
+        algorithm: Algorithm,
+        purpose: str = "",
+        steps: float = math.inf,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> Outcome:
+        """A local solve that leaves the incumbent as it is, unless it ends the whole start."""
+        settings, self._launches = self.settings, self._launches + 1
+        steps_left = settings.max_iter - len(self.history)
+        request = Request(
+            *(start, algorithm, purpose or self._purpose, bounds, Budget(min(steps, steps_left))),
+            *((*self._seed, self._launches), self.incumbent.start, self._known),
+        )
+        outcome = solve_locally(request, settings, self._workspace, self._observe)
+        self.history += outcome.history
+        self.counters += outcome.counters
+        termination, detail = outcome.termination, outcome.detail
+        if termination is Termination.STEP_BUDGET and len(self.history) >= settings.max_iter:
+            termination, detail = Termination.MAX_ITER, f"max_iter={settings.max_iter} was reached"
+        is_late = termination in (Termination.MAX_ITER, Termination.TIME_LIMIT)
+        if is_late or termination.is_by_user or termination.is_unbounded:
+            if not is_late or self.incumbent.answer() is None or self._is_gain(outcome):
+                self.keep(outcome)
+            raise Halt(termination, detail)
+        return outcome
+
+    def keep(self, outcome: Outcome) -> None:
+        self.incumbent = self.incumbent.merged(outcome.incumbent)
+        self.outcomes.append((outcome.termination, outcome.detail))
+
+    def _is_gain(self, outcome: Outcome) -> bool:
+        return _has_gained(self.incumbent, self.incumbent.merged(outcome.incumbent))
+
+    def gains_from(self, point: Point, is_near_the_end: bool = False) -> bool:
+        """A trial: a local solve near a proposed point, which counts only if it gains."""
+        algorithm = StayingNear(self.newton_leads, is_near_the_end or self.newton_leads)
+        outcome = self.explore(Iterate(point), algorithm, steps=SEARCH.trial_steps)
+        is_gain = self._is_gain(outcome)
+        if is_gain or not self.incumbent.has_feasible_point():
+            self.keep(outcome)
+        return is_gain
+
+    def gains_from_any(self, proposals: Iterable[Array]) -> bool:
+        """Trials in turn, until one gains or the work is spent."""
+        points = (Point(self.program, x) for x in proposals)
+        return any(self.work_left > 0 and self.gains_from(point) for point in points)
+
+    def apply(self, heuristic: Heuristic) -> None:
+        name, before, work = heuristic.__name__, self.incumbent, self.counters.work
+        self._purpose, self._work_limit = name.replace("_", " "), math.inf
+        try:
+            heuristic(self)
+        finally:
+            if spent := self.counters.work - work:
+                tally = Tally(1, spent, int(_has_gained(before, self.incumbent)))
+                self.tallies[name] = self.tallies.get(name, Tally()) + tally
+                logger.debug("%s: work %.1e, gains %d", name, spent, tally.gains)
+
+    def allow(self, allowance: Allowance) -> float:
+        """Sets the present heuristic's work. A trial that has begun may overdraw it."""
+        work = max(allowance.share * self.counters.work, allowance.least)
+        self._work_limit = self.counters.work + work
+        return work
+
+    def spend(self, work: float) -> None:
+        """For what a heuristic does besides local solves."""
+        self.counters += Counters(work)
+
+    @property
+    def work_left(self) -> float:
+        return self._work_limit - self.counters.work if self.settings.seconds_left() > 0 else 0.0
+
+    @property
+    def has_known_answer(self) -> bool:
+        """Whether the answer is an earlier start's, on which the heuristics have had their turn."""
+        answer = self.incumbent.answer()
+        return any(answer is each for each in self._known)
+
+
+def _has_gained(before: Incumbent, after: Incumbent) -> bool:
+    old, new = before.answer(), after.answer()
+    return new is not None and (old is None or after.is_better(new.point, old.point))
