@@ -1,6 +1,8 @@
-"""What release 0.1 offered, called as a user's program would. Lines here are added, never cut."""
+"""What releases 0.1 and 0.2 offered, called as a user would. Lines here are added, never cut."""
 
+import copy
 import inspect
+import pickle
 
 import cvxpy as cp
 import matplotlib
@@ -175,3 +177,74 @@ def test_a_result_shows_itself():
     result = dc.solve(nearest_outside_disc()[0])
     assert "optimal" in str(result) and "<table>" in result._repr_html_()
     assert isinstance(result.plot(), matplotlib.figure.Figure)
+
+
+# Release 0.2.
+def _unreachable():
+    x = cp.Variable(bounds=[-1, 1])
+    return cp.Problem(cp.Minimize(x), [cp.square(x) >= 4])
+
+
+def _ending_in(status):
+    x, y = cp.Variable(value=2.0), cp.Variable()
+    return {
+        "optimal": (nearest_outside_disc()[0], {}),
+        "user_limit": (nearest_outside_disc()[0], {"callback": lambda step: True}),
+        "infeasible": (cp.Problem(cp.Minimize(x * y), [x + y >= 1, x + y <= 0]), {}),
+        "infeasible_inaccurate": (_unreachable(), {}),
+        "unbounded": (cp.Problem(cp.Minimize(y), [cp.square(x) >= 1]), {}),
+        "unbounded_inaccurate": (cp.Problem(cp.Minimize(cp.log(x)), [x <= 3]), {}),
+    }[status]
+
+
+@pytest.mark.filterwarnings("ignore:The solve stopped")
+@pytest.mark.parametrize(
+    "status",
+    [
+        *("optimal", "user_limit", "infeasible", "infeasible_inaccurate"),
+        *("unbounded", "unbounded_inaccurate"),
+    ],
+)
+def test_a_status_keeps_its_name(status):
+    problem, options = _ending_in(status)
+    result = dc.solve(problem, **options)
+    assert result.status == problem.status == result.starts[0].status == status
+    assert type(result.status) is str and type(result.reason) is str
+
+
+@every_method
+def test_a_phase_keeps_its_name(method):
+    alone = dc.solve(nearest_outside_disc()[0], method, polish=False)
+    assert {step.phase for step in alone.history} == {method}
+    polished = dc.solve(nearest_outside_disc()[0], method)
+    assert {step.phase for step in polished.history} <= {method, "dc", "newton", "restoration"}
+    assert [step.iteration for step in polished.history] == [*range(1, polished.iterations + 1)]
+
+
+def test_newton_steps_keep_their_fields():
+    result = dc.solve(_unreachable())
+    newton = [step for step in result.history if step.phase == "newton"]
+    assert newton and all(step.penalty == 0 and np.isinf(step.penalties).all() for step in newton)
+    assert "restoration" in {step.phase for step in result.history}
+
+
+def test_a_proof_keeps_its_fields():
+    result = dc.solve(nearest_outside_disc()[0])
+    assert (result.bound, result.gap, result.bound_reason, result.brackets) == (*[None] * 3, [])
+    result = dc.solve(nearest_outside_disc()[0], certify=True)
+    assert result.bound == pytest.approx(2.25, abs=1e-3) and 0 <= result.gap < 1e-3
+    assert isinstance(result.bound_reason, str)
+    for name in ("seconds", "value", "bound", "gap"):
+        assert isinstance(getattr(result.brackets[-1], name), float)
+
+
+def test_cvxpys_harmless_keywords_stay_harmless():
+    options = {"ignore_dpp": True, "canon_backend": "SCIPY", "gp": False, "requires_grad": False}
+    assert dc.solve(nearest_outside_disc()[0], **options).status == "optimal"
+
+
+def test_a_result_can_be_copied_and_pickled():
+    problem, x = nearest_outside_disc()
+    result = dc.solve(problem)
+    for twin in (copy.copy(result), copy.deepcopy(result), pickle.loads(pickle.dumps(result))):
+        assert twin.value == result.value and (twin.point[x] == x.value).all()
