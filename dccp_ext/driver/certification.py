@@ -27,9 +27,7 @@ def local_settings(call: Call, program: Program) -> Settings:
     return replace(settings, deadline=time.time() + LOCAL_SHARE * settings.seconds_left())
 
 
-def certify(
-    problem: cp.Problem, model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
-) -> Answer:
+def certify(model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher) -> Answer:
     best, program = answer.finding, model.program
     # A solver of integer problems stops at a gap of its own.
     is_convex = program.is_convex and not program.integers.size
@@ -44,17 +42,17 @@ def certify(
     elif not call.options.certify or best.termination.is_by_user:
         certificate = Certificate(-math.inf, "the solve ended early")
     else:
-        return _through_scip(problem, model, first, answer, call, watcher)
+        return _through_scip(model, first, answer, call, watcher)
     return replace(answer, certificate=certificate)
 
 
 def _through_scip(
-    problem: cp.Problem, model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
+    model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
 ) -> Answer:
     from dccp_ext.certify.bounding import Bounding  # It needs the extra.
 
     bounding = Bounding(
-        *(problem, model.program, call.settings, call.options.time_limit is not None),
+        *(call.problem, model.program, call.settings, call.options.time_limit is not None),
         *(watcher.report_bracket, watcher.observer, watcher.report),
     )
     starts = dict(answer.starts)

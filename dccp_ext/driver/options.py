@@ -66,6 +66,7 @@ class Keywords(TypedDict, total=False):
     accelerate: bool
     polish: bool
     certify: bool
+    requires_grad: bool
     # Of the papers' methods.
     tau: float | Array
     mu: float
@@ -115,9 +116,10 @@ class Options:
     accelerate: bool = True
     polish: bool = True
     certify: bool = False
+    requires_grad: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("verbose", "warm_start", "accelerate", "polish", "certify"):
+        for name in ("verbose", "warm_start", "accelerate", "polish", "certify", "requires_grad"):
             check_flag(name, getattr(self, name))
         if self.certify:
             require_scip()
@@ -162,6 +164,7 @@ class Options:
 class Call:
     """All that one call of `solve` asks for."""
 
+    problem: cp.Problem
     method_name: str
     method: Method | None
     """A paper's method with its parameters; None for the default."""
@@ -202,7 +205,7 @@ def parse(problem: cp.Problem, method: str, keywords: Mapping[str, Any]) -> Call
     if parameters.get("weights") is not None:
         parameters["weights"] = _weights_in_order(problem, parameters["weights"])
     paper_method = METHODS[method] and METHODS[method](**parameters)
-    return Call(method, paper_method, options, options.settings(began), began)
+    return Call(problem, method, paper_method, options, options.settings(began), began)
 
 
 def _advice(name: str, value: Any, known: list[str]) -> str:

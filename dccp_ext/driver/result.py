@@ -1,7 +1,9 @@
 """What a solve reports."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import cvxpy as cp
@@ -10,8 +12,10 @@ import numpy as np
 from dccp_ext.driver import display, plot
 from dccp_ext.driver.records import Bracket, StartOutcome, Step
 from dccp_ext.rules.wording import short
+from dccp_ext.search.scheduler import Tally
 
 MOST_LISTED = 6
+PHASE_NAMES = {"dc": "convex", "newton": "Newton"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,10 +59,17 @@ class Result:
     """How the proof ended, and which parts of the model it had to relax."""
     brackets: list[Bracket] = field(default_factory=list)
     """The value and the bound as the proof went on."""
+    heuristics: Mapping[str, Tally] = field(default_factory=dict)
+    """For each heuristic that ran, its ``calls``, ``work`` and ``gains`` over all starts."""
 
     @property
     def iterations(self) -> int:
         return len(self.history)
+
+    @property
+    def steps_by_phase(self) -> dict[str, int]:
+        """How many of the iterations each `Step.phase` took, in the order of first appearance."""
+        return dict(Counter(step.phase for step in self.history))
 
     @property
     def restarts(self) -> int:
@@ -83,15 +94,28 @@ class Result:
         return display.as_html(_facts(self))
 
 
+def _steps_in_words(result: Result) -> str:
+    """As in "12 scp steps, then 9 Newton steps"."""
+    counts = [
+        f"{count} {PHASE_NAMES.get(phase, phase)} step{'s' * (count > 1)}"
+        for phase, count in result.steps_by_phase.items()
+    ]
+    phases = [step.phase for step in result.history]
+    took_turns = sum(1 for _ in groupby(phases)) > len(counts)
+    solves = result.history[-1].local_solve if result.history else 0
+    words = (" and " if took_turns else ", then ").join(counts) or "none"
+    return f"{words}, in {solves} local solves" if solves > 1 else words
+
+
 def _facts(result: Result) -> list[tuple[str, str]]:
     """The lines of the summary."""
-    on_solver = f" on {result.solver}" if result.solver else ""
     facts = [
         ("status", f"{result.status} ({result.reason})"),
         ("value", f"{result.value:.8g}"),
         ("violation", f"{result.violation:.1e}"),
         ("stationarity", f"{result.stationarity:.1e}"),
-        ("method", f"{result.method}, {result.iterations} iterations{on_solver}"),
+        ("method", f"{result.method} on {result.solver}" if result.solver else result.method),
+        ("steps", _steps_in_words(result)),
     ]
     if result.bound is not None:
         facts[2:2] = [

@@ -8,7 +8,8 @@ import cvxpy as cp
 
 from dccp_ext.driver.answer import judge
 from dccp_ext.driver.certification import certify, local_settings
-from dccp_ext.driver.model import Model, compiling, read
+from dccp_ext.driver.first_start import first_start
+from dccp_ext.driver.model import Model, model_for
 from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
 from dccp_ext.driver.result import Result
 from dccp_ext.driver.watcher import Watcher
@@ -63,20 +64,18 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     """
     call = parse(problem, method, options)
     try:
-        with compiling():
-            model = read(problem, call.check_compile_time)
-            model.compile(problem, call.enforces_user_bounds, call.check_compile_time)
+        model = model_for(call)
     except Halt as halt:
-        return write_back_nothing(problem, halt.termination.value, call)
+        return write_back_nothing(call, halt.termination)
     except KeyboardInterrupt:
-        return write_back_nothing(problem, Termination.INTERRUPT.value, call)
+        return write_back_nothing(call, Termination.INTERRUPT)
     compile_time = time.time() - call.began
-    start = model.first_start(call.options.seed, call.options.warm_start)
+    start = first_start(model, call.options)
     with Watcher(model, call) as watcher:
         findings = _iterate(model, start, call, watcher)
         answer = judge(findings)
-        answer = certify(problem, model, start, answer, call, watcher)
-    return write_back(problem, model, answer, call, compile_time)
+        answer = certify(model, start, answer, call, watcher)
+    return write_back(call, model, answer, compile_time)
 
 
 def _iterate(model: Model, first: Start, call: Call, watcher: Watcher) -> dict[int, Finding]:

@@ -17,15 +17,15 @@ from dccp_ext.driver.records import Bracket, Values
 from dccp_ext.driver.result import Result
 from dccp_ext.rules import wording
 from dccp_ext.search.finding import Finding
+from dccp_ext.search.scheduler import Tally
+from dccp_ext.termination.reasons import Termination
 
 MOST_NAMED = 3
 """Violated constraints in a reason. The result lists them all."""
 
 
-def write_back(
-    problem: cp.Problem, model: Model, answer: Answer, call: Call, compile_time: float
-) -> Result:
-    best = answer.finding
+def write_back(call: Call, model: Model, answer: Answer, compile_time: float) -> Result:
+    problem, best = call.problem, answer.finding
     point = model.values(best.x)
     value = _store_solution(problem, model, best, point)
     violated = []
@@ -46,14 +46,16 @@ def write_back(
         compile_time=compile_time,
         solver_time=sum(each.counters.solver_seconds for each in answer.starts.values()),
         total_time=time.time() - call.began,
+        heuristics=_tallies(answer),
         **_bound_fields(answer, model.lowered.sense, value, call),
     )
-    _publish(problem, result, call)
+    _publish(call, result)
     return result
 
 
-def write_back_nothing(problem: cp.Problem, reason: str, call: Call) -> Result:
+def write_back_nothing(call: Call, termination: Termination) -> Result:
     """For a solve that was stopped before it had a program. The variables keep their values."""
+    problem, reason = call.problem, termination.value
     value = cvxpy_internals.store_solution(problem, cp.USER_LIMIT, np.nan, {}, {})
     seconds = time.time() - call.began
     bound = np.inf if isinstance(problem.objective, cp.Maximize) else -np.inf
@@ -75,7 +77,7 @@ def write_back_nothing(problem: cp.Problem, reason: str, call: Call) -> Result:
         total_time=seconds,
         **(nothing_proved if call.options.certify else {}),
     )
-    _publish(problem, result, call)
+    _publish(call, result)
     return result
 
 
@@ -111,6 +113,14 @@ def _bound_fields(answer: Answer, sense: float, value: float, call: Call) -> dic
     }
 
 
+def _tallies(answer: Answer) -> dict[str, Tally]:
+    tallies: dict[str, Tally] = {}
+    for finding in answer.starts.values():
+        for name, tally in finding.tallies.items():
+            tallies[name] = tallies.get(name, Tally()) + tally
+    return tallies
+
+
 def _reason(problem: cp.Problem, best: Finding, violated: list[int]) -> str:
     if not (violated and best.status.startswith("infeasible")):
         return best.reason
@@ -118,9 +128,14 @@ def _reason(problem: cp.Problem, best: Finding, violated: list[int]) -> str:
     return f"{best.reason}; violated: {places}"
 
 
-def _publish(problem: cp.Problem, result: Result, call: Call) -> None:
+def _publish(call: Call, result: Result) -> None:
     cvxpy_internals.store_statistics(
-        problem, result.solver, result.solver_time, result.compile_time, result.iterations, result
+        call.problem,
+        result.solver,
+        result.solver_time,
+        result.compile_time,
+        result.iterations,
+        result,
     )
     if call.options.verbose:
         print(f"{display.banner('Summary')}\n{result}")

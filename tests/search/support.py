@@ -1,10 +1,6 @@
-import numpy as np
-
-from dccp_ext.driver.model import read
+from dccp_ext.driver.model import model_for
+from dccp_ext.driver.options import parse
 
 
 def compiled(problem):
-    with np.errstate(all="ignore"):
-        model = read(problem, lambda: None)
-        model.compile(problem, True, lambda: None)
-    return model.program
+    return model_for(parse(problem, "dc", {})).program
