@@ -47,6 +47,12 @@ class SearchSettings:
     """A curvature that counts as none, in the variables' and the objective's scales."""
     nudge: float = 1e-2
     """In scales: the step off a saddle."""
+    probe: float = 0.1
+    """In scales: far enough for a cubic term to show a gain."""
+    straight: float = 0.99
+    """The cosine above which two steps lie on one line."""
+    creeping: float = 0.3
+    """A step longer than this share of the one before it is not converging as Newton's should."""
     shake: float = 0.03
     """In scales: the step out of a jam."""
     shake_penalty: float = 0.25

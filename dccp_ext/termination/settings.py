@@ -52,8 +52,12 @@ class TerminationSettings:
     lowest_objective: float = -1e100
     """Far beyond any real model, and still far from overflow."""
     undiminished: float = 0.98
-    """Each thousandfold approach to a pole or to infinity gains a logarithm the same amount, and
-    a root ever less. Gains that keep this share do not fade."""
+    """Each like approach to a pole or to infinity gains a logarithm the same amount, and a root
+    ever less. Gains that keep this share do not fade."""
+    beside_pole: float = 1e-12
+    """The share of its way within which a point counts as stopped by rounding."""
+    pole_gain: float = 1e-6
+    """A gain below this share of the objective may be rounding."""
 
 
 TERMINATION = TerminationSettings()

@@ -1,34 +1,101 @@
-"""Leaves critical points that may be saddles or maxima."""
+"""Leaves critical points that are no minima."""
 
 import numpy as np
 
 from dccp_ext.kernels.indefinite import Product
+from dccp_ext.local.outcome import Record
 from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.methods.lead import is_small, is_vertex
 from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.newton.method import is_definite
 from dccp_ext.program.point import Point
+from dccp_ext.program.samples import Samples, can_be_sampled
 from dccp_ext.search.scheduler import Scheduler
 from dccp_ext.search.settings import SEARCH
-from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.criticality import objective_size
+from dccp_ext.termination.incumbent import Incumbent, Iterate
 
 
 def leave_saddles(scheduler: Scheduler) -> None:
-    """A critical point may be a saddle or a maximum.
+    """A critical point may be a saddle, a maximum, an inflection or a concave kink.
 
-    1. Stop if the Hessian is definite along the active constraints.
-    2. Solve from a random point nearby, and repeat while that gains.
+    1. Look for a way down: across a kink, on along the last steps, or along an axis.
+    2. Failing that, stop if the Hessian is definite along the active constraints, and otherwise
+       take a random point nearby.
+    3. Solve from there, and repeat while that gains.
     """
     for _ in range(SEARCH.most_repeats):
         incumbent = scheduler.incumbent
-        if (critical := incumbent.critical) is None or _is_minimum(critical):
+        if (critical := incumbent.critical) is None:
             return
-        beside = Iterate(nudged(critical.point, scheduler.random), critical.multipliers)
-        if not beside.point.is_inside:
+        beside = _across_kinks(critical) or _further_on(critical, scheduler.history)
+        if beside is None and scheduler.start.multipliers is None:
+            beside = _along_an_axis(critical.point, incumbent)
+        if beside is None and not _is_minimum(critical):
+            beside = nudged(critical.point, scheduler.random)
+        if beside is None or not beside.is_inside:
             return
-        end = scheduler.solve(beside, DefaultMethod(scheduler.newton_leads)).iterate.point
+        start = Iterate(beside, critical.multipliers)
+        end = scheduler.solve(start, DefaultMethod(scheduler.newton_leads)).iterate.point
         if not (incumbent.is_feasible(end) and incumbent.is_better(end, critical.point)):
             return
+
+
+def _across_kinks(iterate: Iterate) -> Point | None:
+    """The point is critical for the piece of each concave kink that the tilt chose."""
+    point, program = iterate.point, iterate.point.program
+    if not program.has_kinks or iterate.multipliers is None:
+        return None
+    weights = program.transposed @ point.pulled_back(iterate.multipliers)
+    is_concave = weights * point.tangents.column_sizes < -SEARCH.flat * objective_size(point)
+    batches = [b for b in program.batches if b.kernel.kinked and is_concave[b.columns].any()]
+    if not batches:
+        return None
+    back = -np.clip(program.tilt, -3 * point.scales, 3 * point.scales)
+    behind = Point(program, program.clipped(point.x + DEFAULT.vanishing * back))
+    for batch in batches:
+        own = batch.args(point.tangents.term_slopes)
+        turns = abs(batch.kernel.slope(batch.args(behind.terms)) - own).max(axis=1)
+        if (is_concave[batch.columns] & (turns > abs(own).max(axis=1) / 2)).any():
+            return Point(program, program.clipped(point.x + SEARCH.nudge * back))
+    return None
+
+
+def _further_on(iterate: Iterate, history: list[Record]) -> Point | None:
+    """Newton steps creep up to an inflection along a line, on which the Lagrangian falls on."""
+    point, program = iterate.point, iterate.point.program
+    last = next((n for n in reversed(range(len(history))) if history[n].x is point.x), 0)
+    if last < 2 or history[last].iteration < 3 or iterate.multipliers is None:
+        return None
+    before, step = np.diff([each.x for each in history[last - 2 : last + 1]], axis=0) / point.scales
+    is_straight = before @ step > SEARCH.straight * np.linalg.norm(before) * np.linalg.norm(step)
+    if not (is_straight and abs(step).max() > SEARCH.creeping * abs(before).max()):
+        return None
+    way = point.scales * step / abs(step).max()
+    ahead = Point(program, program.clipped(point.x + SEARCH.probe * way))
+    outputs = slice(program.objective + 1, None)
+    rise = iterate.multipliers[outputs] @ (ahead.terms - point.terms)[outputs]
+    return ahead if ahead.objective + rise < point.objective and _descends(ahead, point) else None
+
+
+def _descends(ahead: Point, point: Point) -> bool:
+    return ahead.objective < point.objective - point.roundings[point.program.objective]
+
+
+def _along_an_axis(point: Point, incumbent: Incumbent) -> Point | None:
+    """Where it is cheap: a better feasible point, one variable away."""
+    program = point.program
+    if not (is_small(program) and can_be_sampled(program)) or program.integers.size:
+        return None
+    steps = np.diag(SEARCH.probe * point.scales)
+    points = np.clip(point.x + np.vstack([steps, -steps]), program.box.lower, program.box.upper)
+    samples, rows = Samples(program, points), np.arange(program.row_count)
+    keeps = samples.excess(rows) <= np.maximum(point.residuals, 0)
+    objectives = np.where(keeps.all(axis=1), samples.objectives, np.inf)
+    if objectives.min(initial=np.inf) < point.objective - incumbent.resolution(point):
+        beside = Point(program, points[objectives.argmin()])
+        return beside if beside.has_signs_of(point) else None
+    return None
 
 
 def _is_minimum(iterate: Iterate) -> bool:
