@@ -53,6 +53,8 @@ class Model:
         """Its point, and the multipliers of the program's outputs."""
         self._compiled: Compiled | None = None
         self._key: list[Array] = []
+        self._owes_to_earlier = False
+        """Whether the program may have kept the units of other Parameter values."""
 
     @property
     def program(self) -> Program:
@@ -63,10 +65,12 @@ class Model:
         """Bring the numbers up to date with the Parameters."""
         problem, enforce_user_bounds = call.problem, call.enforces_user_bounds
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
+        if self._owes_to_earlier and not call.options.warm_start:
+            self._compiled = None  # The seed alone is to fix the answer.
         if self._compiled is not None and all(map(are_equal, key, self._key)):
             return
         # If this is cut short, the old program must not pass for current.
-        earlier, self._compiled = self._compiled, None
+        earlier, self._compiled = self._compiled if call.options.warm_start else None, None
         try:
             compiled = compile_program(
                 self.lowered, enforce_user_bounds, call.check_compile_time, earlier
@@ -78,7 +82,7 @@ class Model:
             ) from None
         except MemoryError as error:
             raise DCError(wording.outgrown(problem, error)) from None
-        self._key, self._compiled = key, compiled
+        self._key, self._compiled, self._owes_to_earlier = key, compiled, earlier is not None
 
     def remember(self, x: Array | None, multipliers: Array | None) -> None:
         """Only the outputs' multipliers are kept: other Parameter values may add or drop nodes."""
