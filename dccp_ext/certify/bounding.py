@@ -114,7 +114,7 @@ class Bounding:
             if is_closed or was_stopped or time.time() >= end:
                 return
             numbers, earlier = range(number, number + 1), [best, *starts.values()]
-            yield planned(self.program, first, numbers, count, earlier, True)[number], end
+            yield next(planned(self.program, first, numbers, count, earlier, True)), end
 
     def _search(self, start: Start, deadline: float, starts: dict[int, Finding]) -> None:
         settings = replace(self.settings, polish=True, accelerate=True, deadline=deadline)

@@ -2,12 +2,14 @@
 
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain, takewhile
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 import joblib
@@ -30,6 +32,8 @@ STATUS_ORDER = (
     *("unbounded", "unbounded_inaccurate", "optimal", "optimal_inaccurate", "user_limit"),
     *("infeasible", "infeasible_inaccurate", "solver_error"),
 )
+DEATHS = ("TerminatedWorkerError", "KilledWorker")
+"""loky's and Dask's. loky's other broken pools come from a task or a result that does not load."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,16 @@ def _search_in_worker(
     return search_from(job, number, start, checkpoints.observer(number))
 
 
+def _unsendable(cause: BaseException) -> PicklingError:
+    """loky's ``cause`` is the text of a traceback, whose last line names the error."""
+    last_line = str(cause).strip().strip('"').strip().splitlines()[-1]
+    return PicklingError(
+        f"The model could not be sent to the workers ({last_line}). A function of yours in it must "
+        "be one that they can import or unpickle: put it in an installed module, keep open files "
+        "and locks out of it, or leave out n_jobs."
+    )
+
+
 def best_start(findings: dict[int, Finding]) -> int:
     """The least objective among feasible points; a critical point wins a near tie."""
     feasible = [each.objective for each in findings.values() if each.is_feasible]
@@ -119,6 +133,7 @@ class Multistart:
         """``observer`` makes what watches a start's iterations, if it runs in this process."""
         self._job, self._n_jobs, self._observer, self._report = job, n_jobs, observer, report
         self._findings: dict[int, Finding] = {}
+        self._is_decided = False
 
     def run(self, first: Start) -> dict[int, Finding]:
         count = self._job.start_count
@@ -141,47 +156,50 @@ class Multistart:
 
     def _is_over(self) -> bool:
         is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0
-        return is_late or any(
-            each.termination.is_by_user or each.termination.is_proof
-            for each in self._findings.values()
-        )
+        return is_late or self._is_decided
 
     def _keep(self, number: int, finding: Finding) -> None:
         self._findings[number] = finding
+        self._is_decided |= finding.termination.is_by_user or finding.termination.is_proof
         self._report(number, finding)
 
-    def _run_all(self, starts: dict[int, Start]) -> None:
-        if self._is_over() or not starts:
-            return
+    def _run_all(self, starts: Iterator[Start]) -> None:
+        due = takewhile(lambda _: not self._is_over(), starts)
         if self._job.start_count == 1 or joblib.effective_n_jobs(self._n_jobs) == 1:
-            for number, start in starts.items():
-                if not self._is_over():
-                    self._keep(*search_from(self._job, number, start, self._observer(number)))
-        elif self._in_workers(starts) is not None:
+            for start in due:
+                self._keep(
+                    *search_from(self._job, start.number, start, self._observer(start.number))
+                )
+            return
+        sent: dict[int, Start] = {}
+        while self._in_workers((sent.setdefault(each.number, each) for each in due), sent):
             # A death takes the pool's other tasks with it; alone, the culprit shows.
-            for number in sorted(starts.keys() - self._findings.keys()):
-                if self._is_over():
-                    break
-                if (death := self._in_workers({number: starts[number]})) is not None:
+            for number in sorted(sent.keys() - self._findings.keys()):
+                alone = {number: sent[number]}
+                if not self._is_over() and (death := self._in_workers(alone.values(), alone)):
                     self._keep(
                         number, Finding(Termination.WORKER_DIED, f"its worker died: {death}")
                     )
 
-    def _in_workers(self, starts: dict[int, Start]) -> str | None:
-        """Returns the cause, if a worker died."""
+    def _in_workers(self, starts: Iterable[Start], sent: dict[int, Start]) -> str | None:
+        """Returns the cause, if a worker died. ``sent`` holds the starts drawn so far."""
+        if (first := next(starts := iter(starts), None)) is None:
+            return None
         with tempfile.TemporaryDirectory(prefix="dccp_ext_", ignore_cleanup_errors=True) as folder:
             checkpoints = Checkpoints(Path(folder), self._job.settings.feas_tol)
             try:
-                self._dispatch(starts, checkpoints)
+                self._dispatch(chain([first], starts), checkpoints)
             except KeyboardInterrupt:
-                self._salvage(starts, checkpoints)
+                self._salvage(sent, checkpoints)
             except Exception as error:
-                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                if type(error).__name__ in DEATHS:
                     return type(error).__name__
+                if isinstance(error, BrokenExecutor | PicklingError) and error.__cause__:
+                    raise _unsendable(error.__cause__) from error
                 raise
         return None
 
-    def _dispatch(self, starts: dict[int, Start], checkpoints: Checkpoints) -> None:
+    def _dispatch(self, starts: Iterable[Start], checkpoints: Checkpoints) -> None:
         backend, _ = joblib.parallel.get_active_backend()
         streams = getattr(backend, "supports_return_generator", False)
         parallel = joblib.Parallel(
@@ -191,11 +209,8 @@ class Multistart:
             max_nbytes=None,
         )
         # joblib draws tasks as workers come free, so none is sent after the deadline.
-        tasks = (
-            joblib.delayed(_search_in_worker)(self._job, number, start, checkpoints)
-            for number, start in starts.items()
-            if number == 0 or self._job.settings.seconds_left() > 0
-        )
+        task = joblib.delayed(_search_in_worker)
+        tasks = (task(self._job, start.number, start, checkpoints) for start in starts)
         for done in parallel(tasks):
             self._keep(*done)
 

@@ -3,6 +3,7 @@
 The rounds depend on the number of starts alone, so no start sees more with fewer workers.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from dccp_ext.methods.lead import is_small
@@ -25,12 +26,13 @@ def planned(
     count: int,
     earlier: list[Finding],
     is_default: bool,
-) -> dict[int, Start]:
+) -> Iterator[Start]:
     """One round's starts, from the earlier rounds' findings with the best at their head.
 
     A paper's method takes its own steps to their end, so only its starting points are planned.
+    They are made on demand, since a time limit may leave most of them untried.
     """
-    starts, known = {}, _known_points(earlier) if is_default else ()
+    known = _known_points(earlier) if is_default else ()
     is_last = numbers == rounds(count)[-1]
     for number in numbers:
         # A small model gets both kinds of step from every start.
@@ -43,8 +45,7 @@ def planned(
             start = refining(first, number, earlier[0].x)
         else:
             start = exploring(first, number)
-        starts[number] = replace(start, switches_lead=switches_lead, known=known)
-    return starts
+        yield replace(start, switches_lead=switches_lead, known=known)
 
 
 def _known_points(findings: list[Finding]) -> tuple[KnownPoint, ...]:
