@@ -6,6 +6,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.newton.cones import Semidefinite, soft_plus
+from dccp_ext.newton.form import rowless_bounds
 from dccp_ext.newton.linear_part import linear_variables
 from dccp_ext.newton.space import Scales, Space, State
 from dccp_ext.program.point import Point
@@ -42,11 +43,14 @@ class Bridge:
         place = np.full(program.constraints.count + 1, -1)
         place[form.constraints[form.coned]] = np.arange(form.coned.stop - form.coned.start)
         place[-1] = -1
-        self._bounds = []
-        for rows in (program.box.lower_row[self._free], program.box.upper_row[self._free]):
+        self._bounds, first = [], 0
+        sides = program.box.lower_row[self._free], program.box.upper_row[self._free]
+        for rows, (_, _, rowless) in zip(sides, rowless_bounds(program), strict=True):
             own = np.flatnonzero(place[rows] >= 0)
             weights = abs(program.facts.sole_weight[program.rows][rows[own]])
-            self._bounds.append((own, place[rows[own]], weights))
+            places = np.append(place[rows[own]], first + np.arange(rowless.size))
+            own, first = np.append(own, np.searchsorted(self._free, rowless)), first + rowless.size
+            self._bounds.append((own, places, np.append(weights, np.ones(rowless.size))))
 
     def point(self, unknowns: Array) -> Point:
         x = self._program.box.lower.copy()

@@ -165,6 +165,10 @@ class _Outputs:
 def smooth_form(program: Program) -> SmoothForm:
     term_count, column_count = program.matrix.shape
     outputs, is_free = _Outputs(), program.box.lower < program.box.upper
+    for sign, limits, own in rowless_bounds(program):
+        sources = term_count + np.column_stack([1 + own, 0 * own])[:, None]
+        weights = sign * np.column_stack([np.ones(own.size), -limits[own]])[:, None]
+        outputs.add(Cone.NONNEG, sources, weights, np.full(own.size, -1))
     _add_constraints(outputs, program, is_free)
 
     is_lifted, kinks, width = np.zeros(column_count, dtype=bool), [], column_count
@@ -219,6 +223,18 @@ def smooth_form(program: Program) -> SmoothForm:
     return SmoothForm(
         levels, equalities, barriers, sources, unknowns, constraints, arguments, kinks
     )
+
+
+def rowless_bounds(program: Program) -> list[tuple[float, Array, Array]]:
+    """For each side: its sign, its limits, and the free variables whose bound has no row."""
+    box = program.box
+    return [
+        (sign, limits, np.flatnonzero((box.lower < box.upper) & (rows < 0) & np.isfinite(limits)))
+        for sign, limits, rows in (
+            (1.0, box.lower, box.lower_row),
+            (-1.0, box.upper, box.upper_row),
+        )
+    ]
 
 
 def _add_constraints(outputs: _Outputs, program: Program, is_free: Array) -> None:

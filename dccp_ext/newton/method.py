@@ -64,6 +64,15 @@ class NewtonSteps:
     restores: bool = True
 
     def __call__(self, run: Run, start: Iterate) -> End:
+        if (run.program.box.lower > run.program.box.upper).any():
+            return End(start, Termination.LOCALLY_INFEASIBLE)
+        if (run.program.box.lower == run.program.box.upper).all():
+            only = Iterate(start.point, np.zeros(start.point.terms.size), 0.0)
+            run.consider(only)
+            is_feasible = run.is_critical(only)
+            return End(
+                only, Termination.CRITICAL if is_feasible else Termination.LOCALLY_INFEASIBLE
+            )
         is_ruled_out = "newton" in run.workspace.ruled_out
         if is_ruled_out or not (run.settings.polish and has_newton_steps(run.program)):
             return End(start, Termination.UNSUITED)
@@ -144,7 +153,7 @@ class _Newton:
                 if restorations < 0 or errors[1] < FEASIBLE:
                     return Termination.LINE_SEARCH_FAILED
                 if not self._launch.restore(interior):
-                    return Termination.RESTORATION_FAILED
+                    return Termination.LOCALLY_INFEASIBLE
             errors, point = problem.errors(), self._launch.bridge.point(problem.state.unknowns)
             if self._ends_search(point):
                 return Termination.CRITICAL

@@ -7,16 +7,19 @@ are linear in the columns: the nodes' arguments, then the objective and what is 
 import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, Self, TypeVar, overload
 
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_max, with_entries
+from dccp_ext.arrays import NO_INDICES, Array, Sparse, entry_rows, joined, row_max, with_entries
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.indefinite import Smooth
 from dccp_ext.program.opposites import Opposites, opposites_among
 from dccp_ext.tape.tape import Role
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +173,22 @@ class TermFacts:
     sole_weight: Array
 
 
+class _shared(cached_property[Value]):
+    """Worked out once for a program and all its variants, which differ in no term."""
+
+    @overload
+    def __get__(self, program: None, owner: Any = None) -> Self: ...
+    @overload
+    def __get__(self, program: object, owner: Any = None) -> Value: ...
+    def __get__(self, program: Any, owner: Any = None) -> Any:
+        if program is None:
+            return self
+        derived, name = program._derived, self.attrname
+        if name not in derived:
+            derived[name] = self.func(program)
+        return program.__dict__.setdefault(name, derived[name])
+
+
 class Lineage:
     """Common to the programs of one problem, whatever its Parameters: a key for what they share."""
 
@@ -200,21 +219,34 @@ class Program:
     first_sizes: Array | None = None
     """For each variable, the largest entry that the user's start gives to its family."""
     lineage: Lineage = field(default_factory=Lineage)
+    _derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def _variant(self, **changes: object) -> "Program":
+        program = copy.copy(self)  # Unlike `replace`, this shares what is derived.
+        program.__dict__.update(changes)
+        return program
 
     def for_start(self, tilt: Array, first_sizes: Array | None) -> "Program":
-        program = copy.copy(self)  # Unlike `replace`, this keeps what is cached.
-        program.__dict__.update(tilt=tilt, first_sizes=first_sizes)
-        return program
+        return self._variant(tilt=tilt, first_sizes=first_sizes)
 
     def within(self, lower: Array, upper: Array) -> "Program":
         """Under narrower bounds. Those that are new have no rows, and every point keeps them."""
-        box, program = self.box, copy.copy(self)
-        program.__dict__["box"] = Box(
+        box = self.box
+        narrower = Box(
             *(np.maximum(lower, box.lower), np.minimum(upper, box.upper)),
             np.where(lower > box.lower, -1, box.lower_row),
             np.where(upper < box.upper, -1, box.upper_row),
         )
-        return program
+        return self._variant(box=narrower, declared_box=self.declared_box)
+
+    def relaxed(self) -> "Program":
+        """With its integer variables continuous."""
+        return self._variant(integers=NO_INDICES)
+
+    @cached_property
+    def declared_box(self) -> Box:
+        """The model's own bounds, before any narrowing."""
+        return self.box
 
     @property
     def row_count(self) -> int:
@@ -224,27 +256,27 @@ class Program:
     def variables(self) -> slice:
         return slice(1, 1 + self.variable_count)
 
-    @cached_property
+    @_shared
     def transposed(self) -> Sparse:
         return self.matrix.T
 
-    @cached_property
+    @_shared
     def absolute(self) -> Sparse:
         return with_entries(self.matrix, abs(self.matrix.data))
 
-    @cached_property
+    @_shared
     def absolute_transposed(self) -> Sparse:
         return self.absolute.T
 
-    @cached_property
+    @_shared
     def row_constants(self) -> Array:
         return (self.matrix @ np.eye(1, self.matrix.shape[1])[0])[self.rows]
 
-    @cached_property
+    @_shared
     def largest_weight(self) -> float:
         return float(abs(self.matrix.data).max(initial=0))
 
-    @cached_property
+    @_shared
     def only_variable(self) -> Array:
         """For each term, the one variable that it depends on, through nodes too; otherwise -1."""
         # The least and the negated greatest variable under each column, and under each term.
@@ -259,31 +291,31 @@ class Program:
                     columns[batch.columns] = -row_max(-batch.args(terms))
         return np.where(of_terms[0] == -of_terms[1], of_terms[0], -1).astype(np.intp)
 
-    @cached_property
+    @_shared
     def batches(self) -> list[Batch]:
         return [batch for level in self.levels for batch in level.batches]
 
-    @cached_property
+    @_shared
     def smooth_batches(self) -> list[Batch]:
         return [batch for batch in self.batches if isinstance(batch.kernel, Smooth)]
 
-    @cached_property
+    @_shared
     def denominators(self) -> list[Batch]:
         return [batch for batch in self.batches if Domain.NONZERO in batch.domain]
 
-    @cached_property
+    @_shared
     def has_poles(self) -> bool:
         return any((batch.domain >= Domain.POSITIVE).any() for batch in self.batches)
 
-    @cached_property
+    @_shared
     def is_steep(self) -> bool:
         return any(Domain.STEEP in batch.domain for batch in self.batches)
 
-    @cached_property
+    @_shared
     def is_convex(self) -> bool:
         return bool(self.facts.is_convex[self.objective] and self.constraints.is_convex.all())
 
-    @cached_property
+    @_shared
     def opposites(self) -> list[Opposites]:
         matrices = [each for each in self.cones if each.cone is Cone.PSD]
         cones = [pair for c in matrices for pair in enumerate(c.terms, c.constraints.start)]
@@ -291,34 +323,34 @@ class Program:
         cones.sort(key=lambda pair: not self.constraints.is_convex[pair[0]])
         return opposites_among(self.matrix, cones)
 
-    @cached_property
+    @_shared
     def is_opposed(self) -> Array:
         """For each constraint, whether it is one of `opposites`."""
         paired = [constraint for each in self.opposites for constraint in each.constraints]
         return np.isin(np.arange(self.constraints.count), paired)
 
-    @cached_property
+    @_shared
     def has_matrix_products(self) -> bool:
         """Whether some matrix inequality is not convex, and not half of an equation."""
         is_convex = self.constraints.is_convex | self.is_opposed
         return any(c.cone is Cone.PSD and not is_convex[c.constraints].all() for c in self.cones)
 
-    @cached_property
+    @_shared
     def has_kinks(self) -> bool:
         return any(batch.kernel.kinked for batch in self.batches)
 
-    @cached_property
+    @_shared
     def is_constant(self) -> Array:
         """For each term, whether nothing varies in it."""
         rows = entry_rows(self.matrix)
         return np.bincount(rows, self.matrix.indices > 0, self.matrix.shape[0]) == 0
 
-    @cached_property
+    @_shared
     def is_constant_constraint(self) -> Array:
         cones = [np.asarray(self.is_constant[each.terms].all(axis=1)) for each in self.cones]
         return joined([self.is_constant[self.rows], *cones])
 
-    @cached_property
+    @_shared
     def objective_variable_count(self) -> int:
         is_objective = np.arange(self.matrix.shape[0]) == self.objective
         return int(self.columns_under(is_objective)[self.variables].sum())

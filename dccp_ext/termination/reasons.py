@@ -23,6 +23,7 @@ class Termination(Enum):
     NO_FEASIBLE_POINT = "no feasible point was found"
     LINE_SEARCH_FAILED = "the line search accepted no step"
     RESTORATION_FAILED = "the restoration phase could not lower the violation"
+    LOCALLY_INFEASIBLE = "no point nearby, within the bounds, meets the constraints"
     NUMERICAL_FAILURE = "rounding or overflow broke a Newton step"
     SUBPROBLEM_FAILED = "the convex subproblem could not be solved"
     FUNCTION_FAILED = "a function of the user's failed"
