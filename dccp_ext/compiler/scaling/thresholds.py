@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.compiler.graph import selected
 from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.program.program import Batch
 
@@ -31,7 +32,26 @@ def at_thresholds(matrix: Sparse, batches: list[Batch], rows: slice, is_equality
             offsets = np.exp(np.clip(offsets, -100, 100))
         moves = sp.csr_array((offsets, (batch.terms.start + nodes, 0 * nodes)), matrix.shape)
         matrix = sp.csr_array(matrix @ sp.diags_array(factors) - moves)
+        if isinstance(batch.kernel, Exp):
+            matrix = _without_outrun(matrix, batch.terms.start + nodes)
     return matrix
+
+
+def _without_outrun(matrix: Sparse, terms: Array) -> Sparse:
+    """Of the exponentials of one variable, only one is at its threshold; the others are dropped.
+
+    A sum is large as soon as its first term is, and small only when its last term is: either way,
+    the one that decides has the least signed distance to go.
+    """
+    args = matrix[terms]
+    rows, varies = entry_rows(args), args.indices > 0
+    lengths = np.sqrt(np.bincount(rows, args.data**2 * varies, terms.size))
+    distances = np.bincount(rows, -args.data * ~varies, terms.size) / lengths
+    best = np.full(matrix.shape[1], np.inf)
+    np.minimum.at(best, args.indices, distances[rows])
+    is_kept = np.ones(matrix.shape[0], dtype=bool)
+    is_kept[terms[rows[varies & (distances[rows] > best[args.indices])]]] = False
+    return selected(matrix, is_kept[entry_rows(matrix)])
 
 
 def _forced_levels(rows: Sparse, batch: Batch, is_equality: Array) -> Array:
