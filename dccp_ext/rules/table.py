@@ -249,7 +249,7 @@ RULES: dict[type, Rule | Refusal] = {
         Rule(
             BY_SETTING,
             implicit.of_variables,
-            operands=implicit.arguments,
+            operands=implicit.operands,
             check=_unless(
                 lambda atom: atom.is_dcp(),
                 "what it is built on is not convex by cvxpy's rules",

@@ -215,3 +215,15 @@ def test_unitary_matrix_gives_the_nuclear_norm():
     z, target = cp.Variable((2, 2), complex=True), TARGET[:2, :2] + 1j * TARGET[1:, 1:]
     value = solve(cp.Maximize(cp.real(cp.trace(target.conj().T @ z))), [z.H @ z == I2])
     assert value == pytest.approx(np.linalg.norm(target, "nuc"), abs=1e-4)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_dual_of_a_complex_second_order_cone_is_complex(axis):
+    targets = np.array([[3j, 4], [6, -8j], [0, 5j]])
+    targets = targets if axis else targets.T
+    x, t = cp.Variable(targets.shape, complex=True), cp.Variable(3)
+    cone = cp.SOC(t, x, axis=axis)
+    dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - targets) + cp.sum(t) / 2), [cone]))
+    directions = targets / np.linalg.norm(targets, axis=axis, keepdims=True)
+    assert cone.dual_value[0] == pytest.approx(0.5, abs=1e-4)
+    assert cone.dual_value[1] == pytest.approx(-directions / 2, abs=1e-4)

@@ -12,7 +12,7 @@ from cvxpy.constraints import Equality, Inequality, NonNeg
 from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
 
 from dccp_ext import cvxpy_internals
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, dense
 from dccp_ext.compiler.lowering.expressions import ExpressionLowering, Refused
 from dccp_ext.compiler.lowering.loops import FEWEST_ALIKE, Loops
 from dccp_ext.compiler.lowering.matrix_products import ProductFinder
@@ -143,8 +143,13 @@ def _second_order(lowering: ExpressionLowering, constraint: Any) -> DualReader:
         for part in parts(lowering.lower(constraint.args[1]))
     ]
     requirement = tape.require(Cone.SOC, side_by_side(heights, *vectors), Role.USER)
-    width = 1 + vectors[0].shape[1]
-    return DualReader(requirement, lambda weights: -weights[:, :width])
+    ends = 1 + vectors[0].shape[1] * np.arange(len(vectors))
+
+    def read(weights: Array) -> Array:
+        of_heights, real, *imag = np.split(-weights, ends, axis=1)
+        return np.hstack([of_heights, real + 1j * imag[0] if imag else real])
+
+    return DualReader(requirement, read)
 
 
 def _semidefinite(lowering: ExpressionLowering, constraint: Any) -> DualReader:
@@ -185,10 +190,17 @@ def _three_dimensional(lowering: ExpressionLowering, constraint: Any) -> DualRea
     if isinstance(constraint, cp.ExpCone):
         return DualReader(tape.require(Cone.EXP, tape.lift(stacked(*args)), Role.USER), np.negative)
     requirement = tape.require(Cone.POW, tape.lift(stacked(*args)), Role.USER)
-    exponents = lowering.lower(constraint.alpha)
-    assert isinstance(exponents, Data)
-    requirement.exponents = np.ravel(tape.pin(exponents), order="F")
+    requirement.exponents = np.ravel(_exponents(lowering, constraint), order="F")
     return DualReader(requirement, lambda weights: -weights.T)
+
+
+def _exponents(lowering: ExpressionLowering, cone: Any) -> Array:
+    """A power cone's. cvxpy checks them only when the cone is made, and they may have changed."""
+    exponents = lowering.lower(cone.alpha)
+    assert isinstance(exponents, Data)
+    values = dense(lowering.tape.pin(exponents))
+    type(cone)(*cone.args, values, *([cone.axis] if isinstance(cone, cp.PowConeND) else []))
+    return values
 
 
 def _canonicalised(lowering: ExpressionLowering, constraint: Any) -> DualReader | None:
@@ -206,7 +218,7 @@ def _canonicalised(lowering: ExpressionLowering, constraint: Any) -> DualReader 
             for arg, end in zip(args, ends.tolist(), strict=True)
         ]
         if isinstance(constraint, cp.PowConeND):
-            return [cp.PowConeND(*stand_ins, constraint.alpha, axis=constraint.axis)]
+            return [cp.PowConeND(*stand_ins, _exponents(lowering, constraint), constraint.axis)]
         if isinstance(constraint, RelEntrConeQuad):
             return [RelEntrConeQuad(*stand_ins, constraint.m, constraint.k)]
         matrices = map(cp.symmetric_wrap, stand_ins)
