@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined
+from dccp_ext.arrays import Array, Sparse, entry_rows, joined
 from dccp_ext.conic.builder import OBJECTIVE_ROW, ONE, Builder
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConeList, ConicProgram, ConicSolution
 from dccp_ext.conic.form import Form
-
-# A solver's tolerance is relative to its largest constant, so slack rows are scaled down to this.
-LARGEST_SLACK = 1e2
+from dccp_ext.conic.scaling import normalisers
 
 
 @dataclass
@@ -215,22 +213,16 @@ class Assembly:
         self, placed: Entries, cones: ConeList, position: Array
     ) -> tuple[Sparse, Array]:
         """Scale each cone so that its largest coefficient is one."""
-        sizes = joined([cones.sizes[cone] for cone in Cone])
-        cone_of = np.repeat(np.arange(sizes.size), sizes)
+        count = cones.of_rows.size
         constants, linear = (placed.where((placed.columns == ONE) == is_one) for is_one in (1, 0))
-        offset = np.bincount(constants.rows, constants.values, cone_of.size).astype(float)
-        largest = group_max(cone_of[linear.rows], np.abs(linear.values), sizes.size)
-        inequalities = cones.rows(Cone.NONNEG)
-        largest[inequalities] = np.maximum(
-            largest[inequalities], offset[inequalities] / LARGEST_SLACK
-        )
-        self._normalisers = 1 / np.where(largest > 0, largest, 1)[cone_of]
+        offset = np.bincount(constants.rows, constants.values, count).astype(float)
+        self._normalisers = normalisers(cones, linear.rows, linear.values, offset)
         matrix = sp.csc_array(
             (
                 linear.values * self._normalisers[linear.rows],
                 (linear.rows, position[linear.columns]),
             ),
-            shape=(cone_of.size, self._used.size),
+            shape=(count, self._used.size),
         )
         return matrix, offset * self._normalisers
 

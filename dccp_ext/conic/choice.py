@@ -9,6 +9,7 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.conic import memory
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram
+from dccp_ext.conic.settings import CONIC
 
 CONE_NAMES = {
     Cone.SOC: "second-order",
@@ -24,10 +25,6 @@ PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
 }
 # Where another solver could take the program, SCS either succeeds early or not at all.
 BRIEF_OPTIONS: dict[str, dict[str, Any]] = {"SCS": {"max_iters": 2500}}
-# Clarabel's time grows with the sixth power of a semidefinite block's order, and SCS's with the
-# third. From the first order SCS is tried first, and from the second it is alone.
-LARGE_ORDER, HUGE_ORDER = 50, 100
-FINEST_ROUGH, FEWEST_ROUGH_ENTRIES = 1e-6, 1000
 
 
 @dataclass(frozen=True)
@@ -67,10 +64,10 @@ class Solver:
             return able
         blocks = memory.dense_blocks(program)
         order = memory.equivalent_order(blocks)
-        if order >= HUGE_ORDER or not memory.fits(memory.clarabel_bytes(program, blocks)):
+        if order >= CONIC.huge_order or not memory.fits(memory.clarabel_bytes(program, blocks)):
             return ["SCS"]
         # Options that name no solver were written for the usual one.
-        if order >= LARGE_ORDER and self.options.keys() <= {"verbose"}:
+        if order >= CONIC.large_order and self.options.keys() <= {"verbose"}:
             return ["SCS", "CLARABEL"]
         return ["CLARABEL", "SCS"] if needed & {Cone.PSD, Cone.POW} else ["CLARABEL", "ECOS", "SCS"]
 
@@ -85,7 +82,11 @@ def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any
     """Options that trade digits for time; none where that would save little."""
     # A residual in a row costs up to its penalty.
     residual = gap / abs(program.cost).max(initial=1)
-    if name != "CLARABEL" or residual < FINEST_ROUGH or program.matrix.nnz < FEWEST_ROUGH_ENTRIES:
+    if (
+        name != "CLARABEL"
+        or residual < CONIC.finest_rough
+        or program.matrix.nnz < CONIC.fewest_rough_entries
+    ):
         return {}
     return {
         "tol_gap_abs": gap,

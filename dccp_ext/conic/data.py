@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from dccp_ext.arrays import NO_INDICES, Array, Sparse
-from dccp_ext.conic.cones import Cone
+from dccp_ext.arrays import NO_INDICES, Array, Sparse, joined
+from dccp_ext.conic.cones import Cone, shortfall
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,33 @@ class ConeList:
     exponents: Array
     """One for each power cone."""
 
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *accumulate(int(self.sizes[cone].sum()) for cone in Cone)]
+
     def rows(self, cone: Cone) -> slice:
-        start = sum(int(self.sizes[earlier].sum()) for earlier in Cone if earlier < cone)
-        return slice(start, start + int(self.sizes[cone].sum()))
+        return slice(self._starts[cone], self._starts[cone + 1])
+
+    @property
+    def count(self) -> int:
+        return sum(sizes.size for sizes in self.sizes.values())
+
+    @cached_property
+    def of_rows(self) -> Array:
+        """The number of each row's cone."""
+        return np.arange(self.count).repeat(joined([self.sizes[cone] for cone in Cone]))
+
+    def shortfalls(self, values: Array) -> Array:
+        """How far the rows' values are outside each cone."""
+        parts = [abs(values[self.rows(Cone.ZERO)]), -values[self.rows(Cone.NONNEG)]]
+        for cone in sorted(self.kinds() - {Cone.ZERO, Cone.NONNEG}):
+            sizes = self.sizes[cone]
+            starts, own = self.rows(cone).start + np.cumsum(sizes) - sizes, np.zeros(sizes.size)
+            for size in np.unique(sizes):
+                vectors = values[starts[sizes == size, None] + np.arange(size)]
+                own[sizes == size] = shortfall(cone, vectors, self.exponents)
+            parts.append(own)
+        return np.concatenate(parts)
 
     def kinds(self) -> set[Cone]:
         return {cone for cone in Cone if self.sizes[cone].size}
@@ -38,6 +64,9 @@ class ConicProgram:
     integers: Array = field(default_factory=lambda: NO_INDICES)
     constant: float = 0.0
     """Added to the objective, so that an integer solver's relative gap is the user's."""
+
+    def value(self, primal: Array) -> float:
+        return float(self.cost @ primal + np.square(self.squares @ primal).sum() + self.constant)
 
 
 class ConicStatus(Enum):

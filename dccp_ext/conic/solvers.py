@@ -5,24 +5,27 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from dccp_ext.conic import quiet
+from dccp_ext.arrays import NO_INDICES
+from dccp_ext.conic import certificates, integers, quiet, scaling
 from dccp_ext.conic.backends import clarabel, ecos, highs, scip, scs, through_cvxpy
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.choice import Solver
-from dccp_ext.conic.cones import Cone, shortfall
+from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
-from dccp_ext.conic.interrupts import Interrupted
+from dccp_ext.conic.settings import CONIC
 
 # SCS stops at 1e-4 by default, which is far from any useful ``feas_tol``.
 DEFAULT_OPTIONS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000},
 }
-NEGLIGIBLE = 1e-9
+SIMPLEX_SOLVERS = ("HIGHS", "SCIPY", "SCIP")
+"""They, and any solver of an integer program, have absolute tolerances."""
 
 
 def solve(
@@ -33,9 +36,51 @@ def solve(
         np.isfinite(part).all() for part in (program.cost, program.offset, program.matrix.data)
     ):
         return ConicSolution(ConicStatus.FAILED, message="the data overflowed")
-    if not program.cost.size:
-        return _without_variables(program)
     deadline = time.monotonic() + seconds
+
+    def search(part: ConicProgram) -> ConicSolution:
+        return _solved(part, name, options, deadline)
+
+    def complete(part: ConicProgram) -> ConicSolution:
+        return _solved(part, Solver().candidates(part)[0], {}, deadline)
+
+    if program.integers.size:
+        return integers.solve_exactly(program, search, complete)
+    solution = search(program)
+    if (solution.has_point or solution.has_incumbent) and solution.dual.size < program.offset.size:
+        return integers.solve_exactly(program, lambda _: solution, complete)
+    return solution
+
+
+def is_proof(program: ConicProgram, solution: ConicSolution, seconds: float = math.inf) -> bool:
+    """Whether a claim of infeasibility, unboundedness or a positive least cost has a certificate.
+
+    Where the solver gave no ray that holds, others are asked. An integer program's lack of better
+    points has no certificate but the solver's search.
+    """
+    is_empty = solution.status is ConicStatus.INFEASIBLE
+    if (is_empty or solution.has_point) and (program.integers.size or not program.cost.size):
+        return True
+    if solution.has_point:
+        return certificates.proves_positive(program, solution.primal, solution.dual)
+    relaxed, deadline = replace(program, integers=NO_INDICES), time.monotonic() + seconds
+    others = (_call(relaxed, name, {}, deadline) for name in Solver().candidates(relaxed))
+    return any(
+        certificates.proves_infeasible(program, each.dual)
+        if is_empty
+        else certificates.proves_unbounded(program, each.primal)
+        for each in chain([solution], others)
+        if each.status is solution.status
+    )
+
+
+def _solved(
+    program: ConicProgram, name: str, options: dict[str, Any], deadline: float
+) -> ConicSolution:
+    if not program.cost.size:
+        is_met = (program.cones.shortfalls(program.offset) <= CONIC.negligible).all()
+        outcome = ConicStatus.SOLVED if is_met else ConicStatus.INFEASIBLE
+        return ConicSolution(outcome, np.zeros(0), np.zeros(program.offset.size))
     solution = _call(program, name, options, deadline)
     largest = abs(program.cost).max()
     if solution.status in (ConicStatus.UNBOUNDED, ConicStatus.FAILED) and largest > 10:
@@ -56,8 +101,6 @@ def solve(
     if not np.isfinite(solution.primal.sum() + solution.dual.sum()):
         outcome = ConicStatus.FAILED if solution.has_point else ConicStatus.STOPPED
         return ConicSolution(outcome, message="the solution is not finite")
-    if program.integers.size or solution.dual.size < program.offset.size:
-        return _with_integers_fixed(program, solution, deadline)
     return solution
 
 
@@ -69,8 +112,13 @@ def _call(
         return ConicSolution(ConicStatus.STOPPED, message="no time was left")
     settings = DEFAULT_OPTIONS.get(name, {}) | options
     verbose = bool(settings.pop("verbose", False))
+    backend, call = _backend(program, name), Call(name, settings, seconds, verbose)
+    if program.integers.size or name in SIMPLEX_SOLVERS:
+        factors = scaling.lifters(program)
+        solution = backend(scaling.with_rows_scaled(program, factors), call)
+        return replace(solution, dual=solution.dual * factors[: solution.dual.size])
     with quiet.muted() if name in ("SCS", "OSQP") and not verbose else nullcontext():
-        return _backend(program, name)(program, Call(name, settings, seconds, verbose))
+        return backend(program, call)
 
 
 def _backend(program: ConicProgram, name: str) -> Callable[[ConicProgram, Call], ConicSolution]:
@@ -95,41 +143,3 @@ def _infeasible_or_unbounded(
     if solution.status is ConicStatus.INFEASIBLE_OR_UNBOUNDED:
         return ConicSolution(ConicStatus.INFEASIBLE, message="infeasible")
     return solution
-
-
-def _without_variables(program: ConicProgram) -> ConicSolution:
-    cones, worst = program.cones, 0.0
-    for cone in cones.kinds():
-        values = program.offset[cones.rows(cone)]
-        if cone <= Cone.NONNEG:
-            worst = max(worst, (-values if cone is Cone.NONNEG else np.abs(values)).max())
-            continue
-        vectors = np.split(values, np.cumsum(cones.sizes[cone])[:-1])
-        for number, vector in enumerate(vectors):
-            worst = max(worst, shortfall(cone, vector[None], cones.exponents[number:][:1])[0])
-    outcome = ConicStatus.SOLVED if worst <= NEGLIGIBLE else ConicStatus.INFEASIBLE
-    return ConicSolution(outcome, np.zeros(0), np.zeros(program.offset.size))
-
-
-def _with_integers_fixed(
-    program: ConicProgram, solution: ConicSolution, deadline: float
-) -> ConicSolution:
-    """The integer solvers give no duals, so a continuous solver finds them."""
-    primal = solution.primal.copy()
-    primal[program.integers] = np.round(primal[program.integers])
-    fixed = np.zeros(primal.size)
-    fixed[program.integers] = primal[program.integers]
-    free = np.setdiff1d(np.arange(primal.size), program.integers)
-    cost = program.cost + 2 * (program.squares @ fixed) @ program.squares
-    offset = program.offset + program.matrix @ fixed
-    rest = ConicProgram(
-        cost[free], program.squares[:, free], program.matrix[:, free], offset, program.cones
-    )
-    try:
-        refined = solve(rest, Solver().candidates(rest)[0], {}, deadline - time.monotonic())
-    except KeyboardInterrupt:
-        raise Interrupted(solution) from None
-    if not refined.has_point:
-        return replace(solution, primal=primal, dual=np.zeros(offset.size))
-    primal[free] = refined.primal
-    return replace(solution, primal=primal, dual=refined.dual)

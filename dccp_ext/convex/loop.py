@@ -137,7 +137,8 @@ class Loop:
         if is_guessed or not is_feasible(centre, self._run.settings.feas_tol):
             return
         strict = Formulation(np.full(formulation.penalties.size, ENFORCED))
-        if self._stepper.step(centre, strict) is not ConicStatus.UNBOUNDED:
+        is_claimed = self._stepper.step(centre, strict) is ConicStatus.UNBOUNDED
+        if not (is_claimed and self._stepper.has_proof()):
             return
         # Beside a pole, a solver can mistake huge slopes for a ray; a real one leads far away.
         reach = 10 * CONVEX.long_step * float((centre.magnitudes / centre.scales).max())

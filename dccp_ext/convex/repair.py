@@ -43,18 +43,20 @@ def projected(stepper: Stepper, point: Point) -> Point:
     nearest = _nearest(stepper, point, Formulation(np.where(convex, ENFORCED, LEFT_OUT)))
     if isinstance(nearest, Iterate):
         return nearest.point
-    if nearest is ConicStatus.INFEASIBLE:
-        # A solver can call a set with no interior empty, so see how near it is possible to get.
-        penalties = np.where(program.constraints.is_domain, ENFORCED, 1 / point.constraint_spreads)
-        closest = _nearest(
-            stepper, point, Formulation(np.where(convex, penalties, LEFT_OUT)), pull=0.0
-        )
-        if isinstance(closest, Iterate):
-            if meets_convex_constraints(closest.point, run.settings.feas_tol):
-                return closest.point
-            run.consider(Iterate(closest.point))
+    # A solver can call a set empty that is far off or has no interior, so see how near one can get.
+    penalties = np.where(program.constraints.is_domain, ENFORCED, 1 / point.constraint_spreads)
+    least_violation = Formulation(np.where(convex, penalties, LEFT_OUT))
+    closest = _nearest(stepper, point, least_violation, pull=0.0)
+    if not isinstance(closest, Iterate):
+        if closest is ConicStatus.INFEASIBLE and stepper.has_proof():
+            raise Halt(Termination.INFEASIBLE)
+        return point
+    if meets_convex_constraints(closest.point, run.settings.feas_tol):
+        return closest.point
+    run.consider(Iterate(closest.point))
+    if stepper.has_proof():
         raise Halt(Termination.INFEASIBLE, certificate=_farkas_certificate(closest))
-    return point
+    return closest.point
 
 
 def project(run: Run, start: Iterate) -> End:
@@ -62,15 +64,15 @@ def project(run: Run, start: Iterate) -> End:
     return End(Iterate(projected(Stepper(run), start.point)), Termination.FINISHED)
 
 
-def _farkas_certificate(closest: Iterate | ConicStatus) -> Array | None:
+def _farkas_certificate(closest: Iterate) -> Array | None:
     """The multipliers of least violation weigh the constraints into one that no point meets."""
-    if not isinstance(closest, Iterate) or closest.multipliers is None:
-        return None
     program = closest.point.program
+    if closest.multipliers is None or program.integers.size:
+        return None
     outputs = slice(program.objective + 1, None)
     is_used = closest.multipliers[outputs] != 0  # Terms that were left out may be undefined.
     violation = closest.multipliers[outputs][is_used] @ closest.point.terms[outputs][is_used]
-    return closest.multipliers / violation if violation > 0 and not program.integers.size else None
+    return closest.multipliers / violation if violation > 0 else None
 
 
 def extreme_point(stepper: Stepper, point: Point) -> Point:

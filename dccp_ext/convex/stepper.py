@@ -8,7 +8,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic import choice, solvers
-from dccp_ext.conic.data import ConicSolution, ConicStatus
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.convex.lipschitz import Backtracking
 from dccp_ext.convex.screening import Screen
@@ -28,6 +28,7 @@ from dccp_ext.termination.reasons import Termination
 OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
 OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
 """Shares of a step to try, if rounding put it just outside a domain or it overflowed."""
+UNFINISHED = (ConicStatus.INACCURATE, ConicStatus.STOPPED, ConicStatus.FAILED)
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Stepper:
         self.run = run
         self.failure = ""
         """What the solver last said when it failed."""
+        self._claim: tuple[ConicProgram, ConicSolution] | None = None
         self._backtracking = Backtracking()
         self._wants_precision, self._position = run.program.is_convex, 0
 
@@ -69,6 +71,7 @@ class Stepper:
                 asked = replace(asked, lipschitz=self._backtracking.at(centre))
             model = Subproblem(self.run.workspace.kept(Basis.of, centre.program), centre, asked)
             solution = self._solve(model, distrusted, formulation.gap)
+            self._claim = model.conic, solution
             if solution.status is ConicStatus.STOPPED:
                 self._halt_unless_progress(model, solution, asked)
             elif not solution.has_point:
@@ -100,6 +103,11 @@ class Stepper:
         )
         return ConicStatus.FAILED
 
+    def has_proof(self) -> bool:
+        """Whether the last subproblem is provably infeasible, unbounded, or of positive cost."""
+        assert self._claim is not None
+        return solvers.is_proof(*self._claim, self.run.settings.seconds_left())
+
     def _solve(self, model: Subproblem, distrusted: int, gap: float) -> ConicSolution:
         """With each candidate in turn, after the first ``distrusted`` of them."""
         solver, program = self.run.settings.solver, model.conic
@@ -116,7 +124,7 @@ class Stepper:
                     break
             precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
             solution = self._call(model, name, precise | own)
-            if solution.status in (ConicStatus.INACCURATE, ConicStatus.FAILED) and name == "SCS":
+            if solution.status in UNFINISHED and name == "SCS":
                 self.run.workspace.ruled_out.add(name)
                 if not is_last:
                     continue

@@ -38,6 +38,8 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
             solver.set_termination_callback(lambda progress: was_pressed())
             answer = solver.solve()
     except BaseException as error:
+        if type(error) is Exception and call.options:  # How its constructor rejects a value.
+            raise call.refusal(f"{call.options}: {error}") from error
         # Rust's panics, as when an eigenvalue is not found, have no class that can be imported.
         if type(error).__name__ != "PanicException":
             raise

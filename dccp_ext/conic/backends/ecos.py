@@ -1,7 +1,9 @@
 """ECOS."""
 
+import ctypes
 import threading
 from contextlib import nullcontext
+from importlib import import_module
 
 import ecos
 import numpy as np
@@ -26,6 +28,10 @@ FEWEST_TIMED_ENTRIES = 5000
 
 # ECOS swaps the process's Ctrl-C handler through a global, which two threads would corrupt.
 _lock = threading.Lock()
+# Near the end, ECOS answers a signal with "close to optimal", and only this flag tells of it.
+# Windows builds do not export it.
+LIBRARY = ctypes.CDLL(import_module("_ecos").__file__)
+_was_signalled = getattr(LIBRARY, "check_ctrlc", bool)
 
 
 def takes(program: ConicProgram) -> bool:
@@ -65,12 +71,15 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
     else:
         data = (matrix, offset, cones)
     is_timed = call.seconds < threading.TIMEOUT_MAX and matrix.nnz >= FEWEST_TIMED_ENTRIES
-    with _lock, interrupts.alarm(call.seconds) if is_timed else nullcontext(bool) as has_rung:
+    alarm = interrupts.alarm(call.seconds) if is_timed else nullcontext(bool)
+    # Holding back also puts Python's handler back, which ECOS omits after a numerical failure.
+    with _lock, interrupts.held_back() as was_pressed, alarm as has_rung:
         try:
             answer = ecos.solve(cost, *data, verbose=call.verbose, **call.options)
         except TypeError as error:
             raise call.refusal(f"{call.options}: {error}") from error
-    flag = answer["info"]["exitFlag"]
+        flag = answer["info"]["exitFlag"]
+        is_signalled = flag == SIGNALLED or _was_signalled()
     dual = np.empty(offset.size)
     dual[order] = np.concatenate([answer["y"], answer["z"]])
     solution = ConicSolution(
@@ -80,6 +89,6 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
         -2 * dual[rows + 2 :],
         answer["info"]["infostring"],
     )
-    if flag == SIGNALLED and not has_rung():
+    if was_pressed() or (is_signalled and not has_rung()):
         raise interrupts.Interrupted(solution)
     return solution

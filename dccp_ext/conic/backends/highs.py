@@ -36,17 +36,23 @@ DEFAULT_RELATIVE_GAP, DEFAULT_ABSOLUTE_GAP = 1e-4, 1e-6
 
 def solve(program: ConicProgram, call: Call) -> ConicSolution:
     solver: Any = highspy.Highs()
-    options: dict[str, Any] = {"log_to_console": call.verbose} | call.flattened("highs_options")
+    options: dict[str, Any] = call.flattened("highs_options")
+    # Its PDLP prints whatever ``log_to_console`` says.
+    is_logged = call.verbose or bool(options.get("log_file") or options.get("log_to_console"))
+    options = {"output_flag": is_logged, "log_to_console": call.verbose} | options
     model_file = options.pop("write_model_file", None)
     for name, value in call.timed(options, "time_limit").items():
         if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise call.refusal(f"{name}={value!r}")
-    solver.passModel(_model(program))
+    if solver.passModel(_model(program)) == highspy.HighsStatus.kError:
+        return ConicSolution(ConicStatus.FAILED, message="a coefficient is beyond HiGHS's range")
     if model_file:
         solver.writeModel(model_file)
     with interrupts.held_back() as was_pressed:
-        for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
-            poll.subscribe(lambda event: event.interrupt(was_pressed()))
+        # Each algorithm has a callback of its own, and that of QPs has no attribute.
+        for poll in solver.callbacks:
+            if poll.callback_type.name.endswith("Interrupt"):
+                poll.subscribe(lambda event: event.interrupt(was_pressed()))
         solver.run()
     solution = _solution(program, solver)
     if was_pressed():
