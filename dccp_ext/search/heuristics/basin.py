@@ -56,9 +56,15 @@ def resume(scheduler: Scheduler) -> None:
         if (best := incumbent.best) is None or not incumbent.has_feasible_point():
             return
         for algorithm in (NewtonFirst(leads, WARM), StayingNear(leads, tries_newton=False)):
-            is_exhausted = scheduler.outcomes[-1][0] is Termination.PROJECTION_STALLED
-            if scheduler.incumbent.answer() or is_exhausted:
+            if scheduler.incumbent.answer() or _is_exhausted(scheduler):
                 return
             scheduler.solve(scheduler.incumbent.best or best, algorithm)
         if not incumbent.is_better((scheduler.incumbent.best or best).point, best.point):
             return
+
+
+def _is_exhausted(scheduler: Scheduler) -> bool:
+    """Whether variable projection, the last resort, stalled at the best point or twice running."""
+    stalls = [each is Termination.PROJECTION_STALLED for each, _ in scheduler.outcomes[-2:]]
+    is_near = scheduler.incumbent.nearly_critical is not None
+    return stalls[-1] and (is_near or stalls == [True, True])
