@@ -56,6 +56,7 @@ class Keywords(TypedDict, total=False):
     verbose: bool
     warm_start: bool
     max_iter: int | None
+    max_nodes: int | None
     time_limit: float | None
     tol: float
     feas_tol: float
@@ -106,6 +107,7 @@ class Options:
     verbose: bool = False
     warm_start: bool = True
     max_iter: int | None = None
+    max_nodes: int | None = None
     time_limit: float | None = None
     tol: float = 1e-5
     feas_tol: float = 1e-6
@@ -126,8 +128,9 @@ class Options:
         check_number("tol", self.tol)
         check_number("feas_tol", self.feas_tol)
         check_count("best_of", self.best_of, 1)
-        if self.max_iter is not None:
-            check_count("max_iter", self.max_iter, 1)
+        for name in ("max_iter", "max_nodes"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1)
         if self.time_limit not in (None, math.inf):
             check_number("time_limit", self.time_limit)
         if self.seed is not None:
@@ -157,6 +160,7 @@ class Options:
             self.feas_tol,
             bool(self.accelerate),
             bool(self.polish),
+            self.max_nodes,
         )
 
 

@@ -59,6 +59,8 @@ class Result:
     """How the proof ended, and which parts of the model it had to relax."""
     brackets: list[Bracket] = field(default_factory=list)
     """The value and the bound as the proof went on."""
+    nodes: int = 0
+    """With integer variables: the search's local solves and master problems, over all starts."""
     heuristics: Mapping[str, Tally] = field(default_factory=dict)
     """For each heuristic that ran, its ``calls``, ``work`` and ``gains`` over all starts."""
 
@@ -122,6 +124,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
             ("bound", f"{result.bound:.8g} ({result.bound_reason})"),
             ("gap", f"{result.gap:.1e}"),
         ]
+    if result.nodes:
+        facts.append(("nodes", str(result.nodes)))
     if len(result.starts) > 1:
         statuses = [start.status for start in result.starts]
         counts = [f"{statuses.count(status)} {status}" for status in sorted(set(statuses))]

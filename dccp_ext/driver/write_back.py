@@ -46,6 +46,7 @@ def write_back(call: Call, model: Model, answer: Answer, compile_time: float) ->
         compile_time=compile_time,
         solver_time=sum(each.counters.solver_seconds for each in answer.starts.values()),
         total_time=time.time() - call.began,
+        nodes=sum(each.nodes for each in answer.starts.values()),
         heuristics=_tallies(answer),
         **_bound_fields(answer, model.lowered.sense, value, call),
     )

@@ -19,6 +19,7 @@ class Settings:
     feas_tol: float
     accelerate: bool
     polish: bool
+    max_nodes: int | None = None
 
     def seconds_left(self) -> float:
         return self.deadline - time.time()
