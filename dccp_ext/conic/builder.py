@@ -52,8 +52,8 @@ class Builder:
     replaces by a form. Its first rows are the identity, so every column is also a source.
     """
 
-    def __init__(self, basis: Sparse) -> None:
-        self.basis = basis
+    def __init__(self, basis: Sparse, largest_scale: float = np.inf) -> None:
+        self.basis, self._largest_scale = basis, largest_scale
         self.fresh_count = 0
         self.row_count = 1
         self.entries = Triplets()
@@ -66,6 +66,9 @@ class Builder:
 
     def fresh(self, scale: Array) -> Form:
         """New variables, each expected to be about as large as its scale."""
+        return self._variables(np.minimum(scale, self._largest_scale))
+
+    def _variables(self, scale: Array) -> Form:
         first = self.basis.shape[0] + self.fresh_count
         self.fresh_count += scale.size
         return Form.of(np.arange(first, first + scale.size).reshape(scale.shape), scale)
@@ -98,7 +101,7 @@ class Builder:
         """An upper bound on the square of each entry, which is about as large as ``size``."""
         rows = self._new_rows(form.shape)
         self._add(self.entries, rows, form / size)
-        bound = self.fresh(size**2)
+        bound = self._variables(size**2)
         self.squared_rows.append(rows.ravel())
         self.square_sources.append(bound.sources.ravel())
         return bound

@@ -91,7 +91,14 @@ class ConicSolution:
     """The multipliers of the rows of ``squares``, from solvers that make a cone of them."""
     message: str = ""
     factorisations: int = 0
-    """From a solver that tells."""
+    """From a solver that tells, as are the rest."""
+    iterations: int = 0
+    """Of the simplex method."""
+    nodes: int = 0
+    bound: float = -np.inf
+    """No point has a lower value, the program's constant included."""
+    earlier: tuple[Array, ...] = ()
+    """The incumbents that HiGHS kept under ``mip_improving_solution_save``."""
 
     @property
     def has_point(self) -> bool:

@@ -29,9 +29,16 @@ SIMPLEX_SOLVERS = ("HIGHS", "SCIPY", "SCIP")
 
 
 def solve(
-    program: ConicProgram, name: str, options: dict[str, Any], seconds: float = math.inf
+    program: ConicProgram,
+    name: str,
+    options: dict[str, Any],
+    seconds: float = math.inf,
+    wants_duals: bool = True,
 ) -> ConicSolution:
-    """An integer program's duals are those with its integers fixed. Ctrl-C raises."""
+    """An integer program's duals are those with its integers fixed. Ctrl-C raises.
+
+    Without ``wants_duals``, an integer solver's answer is passed on unchecked.
+    """
     if not all(
         np.isfinite(part).all() for part in (program.cost, program.offset, program.matrix.data)
     ):
@@ -42,8 +49,11 @@ def solve(
         return _solved(part, name, options, deadline)
 
     def complete(part: ConicProgram) -> ConicSolution:
-        return _solved(part, Solver().candidates(part)[0], {}, deadline)
+        is_linear = part.cones.kinds() <= {Cone.ZERO, Cone.NONNEG} and not part.squares.shape[0]
+        return _solved(part, "HIGHS" if is_linear else Solver().candidates(part)[0], {}, deadline)
 
+    if not wants_duals:
+        return search(program)
     if program.integers.size:
         return integers.solve_exactly(program, search, complete)
     solution = search(program)
@@ -124,8 +134,6 @@ def _call(
 def _backend(program: ConicProgram, name: str) -> Callable[[ConicProgram, Call], ConicSolution]:
     if name == "ECOS" and ecos.takes(program):
         return ecos.solve
-    if name == "SCIP" and Cone.POW in program.cones.kinds():
-        return through_cvxpy.solve  # cvxpy writes those as second-order cones.
     if name == "SCIPY":
         return highs.solve_for_scipy
     direct = {"CLARABEL": clarabel, "SCS": scs, "HIGHS": highs, "SCIP": scip}

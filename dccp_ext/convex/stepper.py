@@ -139,10 +139,8 @@ class Stepper:
         return solution
 
     def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
-        run, program, centre = self.run, model.conic, model.point
+        run, program = self.run, model.conic
         run.check_time()
-        if program.integers.size and centre.is_finite:
-            program = replace(program, constant=centre.objective / centre.objective_spread)
         run.work += CONVEX.solve_work + CONVEX.entry_work * (
             program.matrix.nnz + program.squares.nnz
         )

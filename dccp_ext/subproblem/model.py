@@ -1,6 +1,6 @@
 """Builds the convex subproblem: every bound is exact at the point and safe everywhere else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from dccp_ext.conic.builder import Builder
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicSolution
 from dccp_ext.conic.form import Form
+from dccp_ext.conic.settings import CONIC
 from dccp_ext.kernels.base import Site
 from dccp_ext.kernels.bounds import Bounds
 from dccp_ext.program.point import SHARPEST_EDGE, Point, Tangents
@@ -28,6 +29,13 @@ class Weights:
     falls: Array
 
 
+def _finest_cost(point: Point, scales: Array) -> float:
+    """A unit for the objective of at most one, in which no slope is under a solver's tolerance."""
+    slopes = abs(point.objective_gradient * scales)
+    least = slopes[slopes > 0].min(initial=1) / CONIC.least_coefficient
+    return float(min(1, max(least, slopes.max(initial=0) / CONIC.most_lift)))
+
+
 class Subproblem:
     """The unknowns are steps from the point, in units of the variables' scales."""
 
@@ -37,7 +45,10 @@ class Subproblem:
         self.tangents: Tangents = point.tangents
         if formulation.preference or formulation.edge != SHARPEST_EDGE:
             self.tangents = point.tangents_at(formulation.edge, formulation.preference)
-        self._builder = Builder(basis.matrix)
+        # A big M passes for the unit of the variables in its row, and an integer solver's
+        # tolerances would grow with it. Such a solver does its own scaling.
+        largest_scale = 1.0 if program.integers.size and program.is_convex else np.inf
+        self._builder = Builder(basis.matrix, largest_scale)
         self._bounds = Bounds(
             self._builder,
             basis.first_source,
@@ -48,8 +59,12 @@ class Subproblem:
         )
         self._cone_rows: list[tuple[ConeBatch, Array, Array]] = []
         self._slacks: list[tuple[Array, Form]] = []
-        self._scales = point.scales.copy()
-        self._cost_scale = point.objective_spread if formulation.direction is None else 1.0
+        self._scales = np.minimum(point.scales, largest_scale)
+        self._cost_scale = 1.0
+        if formulation.direction is None:
+            self._cost_scale = point.objective_spread
+            if largest_scale < np.inf:
+                self._cost_scale = min(self._cost_scale, _finest_cost(point, self._scales))
         self._objective()
         self._constraints()
         for level in reversed(program.levels):
@@ -58,6 +73,8 @@ class Subproblem:
             basis.mark_slots(self._builder.mentioned, level.terms)
         self._assembly = Assembly(self._builder, self._scales, basis.nesting, program.integers)
         self.conic = self._assembly.program
+        if program.integers.size and point.is_finite and formulation.direction is None:
+            self.conic = replace(self.conic, constant=point.objective / self._cost_scale)
 
     def step(self, solution: ConicSolution) -> Array:
         return self._assembly.columns(solution)

@@ -56,6 +56,24 @@ def test_big_m_rows_with_no_other_bound_leak_nothing(big, seed):
     assert (result.status, result.value) == ("optimal", pytest.approx(least, rel=1e-6))
 
 
+@pytest.mark.parametrize("big", [1e6, 1e8, 1e10])
+def test_big_m_disjunctions_give_smiths_order(big):
+    lengths, weights = np.random.default_rng(0).uniform(1, 5, (2, 4))
+    order, (i, j) = np.argsort(lengths / weights), np.triu_indices(4, 1)
+    start, is_before = cp.Variable(4, nonneg=True), cp.Variable(6, boolean=True)
+    end = start + lengths
+    rows = [end[i] <= start[j] + big * (1 - is_before), end[j] <= start[i] + big * is_before]
+    result = dc.solve(cp.Problem(cp.Minimize(weights @ end), rows))
+    least = weights[order] @ np.cumsum(lengths[order])
+    assert (result.status, result.value) == ("optimal", pytest.approx(least, rel=1e-5))
+
+
+def test_a_small_cost_of_a_large_variable_counts_beside_an_integers():
+    x, z = cp.Variable(nonneg=True), cp.Variable(boolean=True)
+    result = dc.solve(cp.Problem(cp.Maximize(1e-9 * x - z), [x <= 5e9 * z]))
+    assert (result.status, result.value) == ("optimal", pytest.approx(4))
+
+
 def test_an_integers_small_coefficient_bounds_it():
     k, x = cp.Variable(integer=True), cp.Variable()
     result = dc.solve(cp.Problem(cp.Maximize(k), [1e-10 * k + x <= 1, x >= 0]))

@@ -110,9 +110,18 @@ def _solution(program: ConicProgram, solver: Any) -> ConicSolution:
         gap = info.objective_function_value - info.mip_dual_bound
         if info.mip_gap > DEFAULT_RELATIVE_GAP and gap > DEFAULT_ABSOLUTE_GAP:
             outcome, message = ConicStatus.STOPPED, "Gap limit reached"
-    if not found.value_valid:
-        return ConicSolution(outcome, message=message)
-    dual = np.array(found.row_dual if found.dual_valid else [])[: program.offset.size]
+    count, bound = program.cost.size, -np.inf
+    if program.integers.size and outcome in (ConicStatus.SOLVED, ConicStatus.STOPPED):
+        bound = info.mip_dual_bound if info.valid else -np.inf
+    elif outcome is ConicStatus.SOLVED:
+        bound = info.objective_function_value
     return ConicSolution(
-        outcome, np.array(found.col_value)[: program.cost.size], dual, None, message
+        outcome,
+        np.array(found.col_value if found.value_valid else [])[:count],
+        np.array(found.row_dual if found.dual_valid else [])[: program.offset.size],
+        message=message,
+        iterations=max(info.simplex_iteration_count, 0),
+        nodes=max(info.mip_node_count, 0),
+        bound=bound,
+        earlier=tuple(np.array(each.col_value)[:count] for each in solver.getSavedMipSolutions()),
     )

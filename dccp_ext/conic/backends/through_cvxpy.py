@@ -26,7 +26,6 @@ TIME_LIMITS = {
     **dict.fromkeys(("GLOP", "PDLP"), ("", "time_limit_sec")),
     "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
     "CPLEX": ("cplex_params", "timelimit"),
-    "SCIP": ("", "limits/time"),
     "XPRESS": ("", "timelimit"),
     "CBC": ("", "maximumSeconds"),
 }
