@@ -1,6 +1,7 @@
 """Where each variable's free real numbers stand in the program's vector."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -48,8 +49,17 @@ class Placement:
         positions = numbered(real, first), numbered(imag, first + count)
         return Placement(*positions, signs, count + int(imag.sum()), has["diag"])
 
+    @cached_property
+    def _span(self) -> slice | None:
+        """The places of a plain real variable, which are consecutive."""
+        if self.imag is not None or self.is_diagonal or not 0 < self.count == self.real.size:
+            return None
+        return slice(int(self.real.flat[0]), int(self.real.flat[0]) + self.count)
+
     def read(self, vector: Array) -> Any:
         """The variable's value, in the type that cvxpy gives it."""
+        if self._span is not None:
+            return vector[self._span].reshape(self.real.shape).copy()
 
         def at(positions: Array) -> Array:
             return np.where(positions == ABSENT, 0.0, vector[positions])
@@ -60,6 +70,9 @@ class Placement:
         return sp.diags_array(value.diagonal()) if self.is_diagonal else value
 
     def write(self, vector: Array, value: Array) -> None:
+        if self._span is not None:
+            vector[self._span].reshape(self.real.shape)[...] = value.real
+            return
         value = np.broadcast_to(value, self.real.shape)
         for positions, part in ((self.real, value.real), (self.imag, value.imag * self.imag_signs)):
             if positions is not None:
