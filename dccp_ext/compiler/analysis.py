@@ -55,7 +55,9 @@ def analyse(
     box: Box,
     sole: tuple[Array, Array],
     lifted: tuple[Array, Array],
+    is_open: Array | None = None,
 ) -> TermFacts:
+    """``is_open`` marks terms whose constants may be anything."""
     term_count, column_count = matrix.shape
     nodes = np.zeros(column_count - 1 - box.lower.size)
     # Each pair holds a fact about a column or term, then the same about its negative.
@@ -66,12 +68,14 @@ def analyse(
     term_limits, is_convex = np.empty((2, term_count)), np.empty((2, term_count), dtype=bool)
     is_affine = np.bincount(entry_rows(matrix), matrix.indices > box.lower.size, term_count) == 0
     trends = np.zeros(term_count, dtype=np.int8)
-    if (is_plain := is_affine[lifted[1]]).any():
+    is_open = np.zeros(term_count, dtype=bool) if is_open is None else is_open
+    if (is_plain := (is_affine & ~is_open)[lifted[1]]).any():
         _limit_stand_ins(limits, matrix, lifted[0][is_plain], lifted[1][is_plain])
     for level in levels:
         for side, order in enumerate((slice(None), slice(None, None, -1))):
             term_limits[side, level.terms] = level.by_sign @ limits[order].ravel()
             is_convex[side, level.terms] = level.by_sign @ flawed[order].ravel() == 0
+        term_limits[:, level.terms][:, is_open[level.terms]] = np.inf
         for batch in level.batches:
             lower, upper = -batch.args(term_limits[1]), batch.args(term_limits[0])
             least, most = batch.kernel.interval(lower, upper)

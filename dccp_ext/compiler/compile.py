@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, joined, row_range
 from dccp_ext.compiler.analysis import analyse, box_of, sole_variables
+from dccp_ext.compiler.constants import LiveConstants, live_constants
 from dccp_ext.compiler.graph import Graph, graph_of
 from dccp_ext.compiler.lowering.matrix_products import matrix_split
 from dccp_ext.compiler.lowering.problem import LoweredProblem
@@ -52,6 +53,7 @@ class Compiled:
     stencil: Stencil | None
     passes: int
     """How often the graph has been built and rewritten."""
+    live_constants: LiveConstants | None = None
 
     def terms_of(self, requirement: Requirement, of_terms: Array) -> Array:
         first = self.first_terms[id(requirement)]
@@ -86,6 +88,10 @@ def compile_program(
 
     ``earlier`` is the same problem at other values of its Parameters.
     """
+    if earlier is not None and earlier.live_constants is not None:
+        program = earlier.live_constants.refreshed(lowered.tape)
+        if program is not None and has_same_units(program.matrix, earlier.measured):
+            return replace(earlier, program=program)
     tape, roots = lowered.tape, _Roots()
     scalars = [each for each in tape.requirements if each.cone <= Cone.NONNEG]
     cone_groups = _grouped([each for each in tape.requirements if each.cone > Cone.NONNEG])
@@ -112,7 +118,9 @@ def compile_program(
     variables = joined(tape.variables)
     rewrite = partial(_rewritten, variables, joined(spared), check_time)
     stencil, passes = (None, 0) if earlier is None else (earlier.stencil, earlier.passes)
-    if stencil is None or (terms := stencil.filled(tape)) is None:
+    terms = None if stencil is None else stencil.filled(tape)
+    is_in_place = terms is not None
+    if terms is None:
         graph = graph_of(tape, joined(roots.wires), owners, is_inequality)
         terms = rewrite(graph)
         # Ever more seldom, so that a model with no stencil spends next to nothing on the search.
@@ -193,7 +201,8 @@ def compile_program(
         lineage=Lineage() if earlier is None else earlier.program.lineage,
     )
     first_terms = {key: objective + first for key, first in firsts.items()}
-    return Compiled(program, first_terms, measured, stencil, passes)
+    live = live_constants(program, stencil, bounding >= 0) if stencil and is_in_place else None
+    return Compiled(program, first_terms, measured, stencil, passes, live)
 
 
 def _rewritten(
@@ -211,7 +220,7 @@ def _rewritten(
     collect_quadratics(graph, spared)
     triangulate_norms(graph)
     check_time()
-    return _in_levels(graph, variables)
+    return in_levels(graph, variables)
 
 
 def _families(lowered: LoweredProblem, count: int) -> Array:
@@ -230,7 +239,7 @@ def _grouped(cones: list[Requirement]) -> list[list[Requirement]]:
     return list(groups.values())
 
 
-def _in_levels(graph: Graph, variables: Array) -> Terms:
+def in_levels(graph: Graph, variables: Array) -> Terms:
     """Renumber terms and wires so that each batch's arguments and outputs are consecutive."""
     wires = joined([np.array([ONE_WIRE]), variables, *(nodes.outputs for nodes in graph.nodes)])
     columns = np.zeros(graph.terms.shape[1], dtype=np.intp)

@@ -54,7 +54,7 @@ class Model:
         self._compiled: Compiled | None = None
         self._key: list[Array] = []
         self._owes_to_earlier = False
-        """Whether the program may have kept the units of other Parameter values."""
+        """Whether the program may have kept units or facts from other Parameter values."""
 
     @property
     def program(self) -> Program:
@@ -65,12 +65,15 @@ class Model:
         """Bring the numbers up to date with the Parameters."""
         problem, enforce_user_bounds = call.problem, call.enforces_user_bounds
         key = [np.array(enforce_user_bounds), *map(parameter_value, self.lowered.parameters)]
-        if self._owes_to_earlier and not call.options.warm_start:
-            self._compiled = None  # The seed alone is to fix the answer.
+        # The seed alone is to fix a cold solve, and a proof needs the tightest facts.
+        is_afresh = call.options.certify or not call.options.warm_start
+        if is_afresh and self._owes_to_earlier:
+            self._compiled = None
         if self._compiled is not None and all(map(are_equal, key, self._key)):
             return
         # If this is cut short, the old program must not pass for current.
-        earlier, self._compiled = self._compiled if call.options.warm_start else None, None
+        is_afresh |= bool(self._key) and self._key[0] != key[0]
+        earlier, self._compiled = None if is_afresh else self._compiled, None
         try:
             compiled = compile_program(
                 self.lowered, enforce_user_bounds, call.check_compile_time, earlier

@@ -5,7 +5,7 @@ are linear in the columns: the nodes' arguments, then the objective and what is 
 """
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, overload
 
@@ -176,6 +176,8 @@ class TermFacts:
 class _shared(cached_property[Value]):
     """Worked out once for a program and all its variants, which differ in no term."""
 
+    store = "_derived"
+
     @overload
     def __get__(self, program: None, owner: Any = None) -> Self: ...
     @overload
@@ -183,10 +185,16 @@ class _shared(cached_property[Value]):
     def __get__(self, program: Any, owner: Any = None) -> Any:
         if program is None:
             return self
-        derived, name = program._derived, self.attrname
+        derived, name = getattr(program, self.store), self.attrname
         if name not in derived:
             derived[name] = self.func(program)
         return program.__dict__.setdefault(name, derived[name])
+
+
+class _structural(_shared[Value]):
+    """Depends on no constant either, so it also outlasts `Program.with_constants`."""
+
+    store = "_structure"
 
 
 class Lineage:
@@ -220,6 +228,7 @@ class Program:
     """For each variable, the largest entry that the user's start gives to its family."""
     lineage: Lineage = field(default_factory=Lineage)
     _derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _structure: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def _variant(self, **changes: object) -> "Program":
         program = copy.copy(self)  # Unlike `replace`, this shares what is derived.
@@ -238,6 +247,24 @@ class Program:
             np.where(upper < box.upper, -1, box.upper_row),
         )
         return self._variant(box=narrower, declared_box=self.declared_box)
+
+    def with_constants(self, places: Array, values: Array) -> "Program":
+        """With other numbers at some places of the matrix, all of them in its first column."""
+        data, indptr = self.matrix.data.copy(), self.matrix.indptr
+        data[places] = values
+        levels = []
+        for level in self.levels:
+            own = data[indptr[level.terms.start] : indptr[level.terms.stop]]
+            is_same = np.array_equal(own, level.matrix.data)
+            levels.append(
+                level if is_same else replace(level, matrix=with_entries(level.matrix, own))
+            )
+        program = replace(self, matrix=with_entries(self.matrix, data), levels=levels)
+        program.__dict__["_structure"] = self._structure
+        return program
+
+    def with_declared_box(self, box: Box) -> "Program":
+        return self._variant(box=box, declared_box=box)
 
     def relaxed(self) -> "Program":
         """With its integer variables continuous."""
@@ -276,7 +303,7 @@ class Program:
     def largest_weight(self) -> float:
         return float(abs(self.matrix.data).max(initial=0))
 
-    @_shared
+    @_structural
     def only_variable(self) -> Array:
         """For each term, the one variable that it depends on, through nodes too; otherwise -1."""
         # The least and the negated greatest variable under each column, and under each term.
@@ -291,27 +318,27 @@ class Program:
                     columns[batch.columns] = -row_max(-batch.args(terms))
         return np.where(of_terms[0] == -of_terms[1], of_terms[0], -1).astype(np.intp)
 
-    @_shared
+    @_structural
     def batches(self) -> list[Batch]:
         return [batch for level in self.levels for batch in level.batches]
 
-    @_shared
+    @_structural
     def smooth_batches(self) -> list[Batch]:
         return [batch for batch in self.batches if isinstance(batch.kernel, Smooth)]
 
-    @_shared
+    @_structural
     def denominators(self) -> list[Batch]:
         return [batch for batch in self.batches if Domain.NONZERO in batch.domain]
 
-    @_shared
+    @_structural
     def has_poles(self) -> bool:
         return any((batch.domain >= Domain.POSITIVE).any() for batch in self.batches)
 
-    @_shared
+    @_structural
     def is_steep(self) -> bool:
         return any(Domain.STEEP in batch.domain for batch in self.batches)
 
-    @_shared
+    @_structural
     def is_convex(self) -> bool:
         return bool(self.facts.is_convex[self.objective] and self.constraints.is_convex.all())
 
@@ -335,22 +362,22 @@ class Program:
         is_convex = self.constraints.is_convex | self.is_opposed
         return any(c.cone is Cone.PSD and not is_convex[c.constraints].all() for c in self.cones)
 
-    @_shared
+    @_structural
     def has_kinks(self) -> bool:
         return any(batch.kernel.kinked for batch in self.batches)
 
-    @_shared
+    @_structural
     def is_constant(self) -> Array:
         """For each term, whether nothing varies in it."""
         rows = entry_rows(self.matrix)
         return np.bincount(rows, self.matrix.indices > 0, self.matrix.shape[0]) == 0
 
-    @_shared
+    @_structural
     def is_constant_constraint(self) -> Array:
         cones = [np.asarray(self.is_constant[each.terms].all(axis=1)) for each in self.cones]
         return joined([self.is_constant[self.rows], *cones])
 
-    @_shared
+    @_structural
     def objective_variable_count(self) -> int:
         is_objective = np.arange(self.matrix.shape[0]) == self.objective
         return int(self.columns_under(is_objective)[self.variables].sum())
