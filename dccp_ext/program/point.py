@@ -7,9 +7,18 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined, row_max
 from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
-from dccp_ext.kernels.base import Domain
+from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.vector import Max, Norm2
-from dccp_ext.program.program import Program
+from dccp_ext.program.evaluation import evaluate
+from dccp_ext.program.matvec import (
+    add_product,
+    add_transposed_product,
+    finite,
+    largest,
+    product,
+    transposed_product,
+)
+from dccp_ext.program.program import Batch, Program
 
 SHARPEST_EDGE = 1e-12
 """How near to an infinite slope a tangent may be taken, in spreads of its argument."""
@@ -39,26 +48,16 @@ class Point:
     ROUNDING = 4 * np.finfo(float).eps
     """Of one operation, with room for the order in which a sum is taken."""
 
+    @np.errstate(all="ignore")
     def __init__(self, program: Program, x: Array) -> None:
         self.program, self.x = program, x
         self.columns = np.zeros(program.matrix.shape[1])
         self.columns[0], self.columns[program.variables] = 1, x
-        self.terms = np.empty(program.matrix.shape[0])
-        self.is_finite = self.is_inside = True
-        for level in program.levels:
-            self.terms[level.terms] = level.matrix @ self.columns
-            if not np.isfinite(self.terms[level.terms]).all():
-                self.is_finite = False
-                self.terms[level.terms] = np.nan_to_num(self.terms[level.terms], posinf=0, neginf=0)
-            for batch in level.batches:
-                args = batch.args(self.terms)
-                if batch.floor is not None and (args < batch.floor).any():
-                    args, self.is_inside = np.maximum(args, batch.floor), False
-                values = batch.kernel.value(args)
-                if not np.isfinite(values).all():
-                    values, self.is_finite = np.where(np.isfinite(values), values, 0), False
-                self.columns[batch.columns] = values
-        self.is_inside &= self.is_finite
+        self.terms = np.zeros(program.matrix.shape[0])
+        faults = evaluate(program.levels, self.columns, self.terms)
+        self.is_inside, self.is_finite = faults is None, faults is None or faults.is_finite
+        self.feasibility: dict[float, bool] = {}
+        """What the test found at each tolerance, as many stages ask about one point."""
 
     @property
     def objective(self) -> float:
@@ -88,8 +87,8 @@ class Point:
     @cached_property
     def violation(self) -> float:
         """The largest violation, never less than cvxpy's own measure of it."""
-        worst = (self.residuals * self.program.constraints.strictness).max(initial=0)
-        return float(worst) if self.is_finite else np.inf
+        worst = largest(self.residuals * self.program.constraints.strictness)
+        return worst if self.is_finite else np.inf
 
     def has_signs_of(self, other: "Point") -> bool:
         """Whether every denominator is on the same side of zero at both points."""
@@ -113,6 +112,7 @@ class Point:
         return scales
 
     @cached_property
+    @np.errstate(all="ignore")
     def scales(self) -> Array:
         """How far each variable can be expected to move: not much further than to a pole."""
         program = self.program
@@ -121,17 +121,19 @@ class Point:
         sensitivities, of_terms = np.zeros(self.columns.size), np.zeros(self.terms.size)
         for level in reversed(program.levels[:-1]):
             for batch in level.batches:
-                args, inherited = batch.args(self.terms), sensitivities[batch.columns, None]
-                own = np.where(batch.domain >= Domain.POSITIVE, 1 / abs(args), 0)
-                if inherited.any():
-                    own = np.maximum(
-                        own, np.nan_to_num(inherited * abs(batch.kernel.slope(args)), posinf=0)
-                    )
-                of_terms[batch.terms] = own.ravel()
-            weights = np.repeat(of_terms[level.terms], np.diff(level.matrix.indptr))
-            np.maximum.at(sensitivities, level.matrix.indices, weights * abs(level.matrix.data))
+                args, inherited = batch.args(self.terms), sensitivities[batch.columns]
+                own = batch.args(of_terms)
+                if batch.has_pole:
+                    np.divide(batch.domain >= Domain.POSITIVE, abs(args), own)
+                if np.count_nonzero(inherited):
+                    passed_on = inherited[:, None] * abs(batch.kernel.slope(args))
+                    np.fmax(own, finite(passed_on.ravel()).reshape(own.shape), own)
+            matrix, own = level.absolute, of_terms[level.terms]
+            if np.count_nonzero(own):
+                weights = np.fmax(own, 0).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+                np.maximum.at(sensitivities, matrix.indices, weights * matrix.data)
         reach = POLE_REACH / sensitivities[program.variables]
-        scales = np.clip(reach, 1e-10 * self.magnitudes, self.magnitudes)
+        scales = np.minimum(np.maximum(reach, 1e-10 * self.magnitudes), self.magnitudes)
         scales[program.integers] = 1
         return scales
 
@@ -171,16 +173,23 @@ class Point:
         slopes = self.tangents.term_slopes if slopes is None else slopes
         columns, terms = np.zeros(self.columns.size), multipliers.copy()
         for level in reversed(self.program.levels):
-            for batch in level.batches:
-                terms[batch.terms] = (columns[batch.columns, None] * batch.args(slopes)).ravel()
+            if level.batches:
+                terms[level.terms] = columns[level.nodes] * slopes[level.terms]
             if level.terms.start:
-                columns += level.transposed @ terms[level.terms]
+                add_transposed_product(level.matrix, terms[level.terms], columns)
         return terms
 
     @cached_property
     def objective_gradient(self) -> Array:
-        unit = np.eye(1, self.terms.size, self.program.objective)[0]
-        return (self.program.transposed @ self.pulled_back(unit))[self.program.variables]
+        program, unit = self.program, np.zeros(self.terms.size)
+        unit[program.objective] = 1
+        weights = self.pulled_back(unit)[: program.objective + 1]
+        return transposed_product(program.matrix, weights)[program.variables]
+
+    @cached_property
+    def objective_slope(self) -> float:
+        """The largest change in the objective's tangent from moving one variable by its scale."""
+        return largest(abs(self.objective_gradient * self.scales))
 
     @cached_property
     def roundings(self) -> Array:
@@ -189,15 +198,17 @@ class Point:
 
     def changes(self, moves: Array) -> Array:
         """The most that each term changes, to first order, if the leading columns move so far."""
-        of_columns, of_terms = np.zeros(self.columns.size), np.empty(self.terms.size)
+        of_columns, of_terms = np.zeros(self.columns.size), np.zeros(self.terms.size)
         of_columns[: moves.size] = moves
         for level in self.program.levels:
-            of_terms[level.terms] = level.absolute @ of_columns
-            for batch in level.batches:
-                passed_on = abs(batch.args(self.tangents.term_slopes)) * batch.args(of_terms)
-                of_columns[batch.columns] += passed_on @ np.ones(batch.arity)
+            add_product(level.absolute, of_columns, own := of_terms[level.terms])
+            if level.batches:
+                np.add.at(
+                    of_columns, level.nodes, abs(self.tangents.term_slopes[level.terms]) * own
+                )
         return of_terms
 
+    @np.errstate(all="ignore")
     def tangents_at(self, edge: float, preference: float) -> Tangents:
         """Ties at kinks are broken by a tiny tilt, and in a maximum by any ``preference``.
 
@@ -217,31 +228,43 @@ class Point:
         sizes[program.variables] = self.scales
         variances = sizes**2
         for level in program.levels:
-            own = np.sqrt(level.squared @ variances)
-            spreads[level.terms] = _usable(own, 1e-6 * abs(self.terms[level.terms]) + 1e-12)
+            spreads[level.terms] = own = np.sqrt(product(level.squared, variances))
+            if not _are_usable(own):
+                spreads[level.terms] = _usable(own, 1e-6 * abs(self.terms[level.terms]) + 1e-12)
             for batch in level.batches:
                 kernel, args, spread = batch.kernel, batch.args(self.terms), batch.args(spreads)
                 anchor = batch.args(tilted.terms) if kernel.kinked else args
-                if isinstance(kernel, Norm2):  # Away from zero it is smooth.
+                if kernel.kinked and isinstance(kernel, Norm2):  # Away from zero it is smooth.
                     is_smooth = self.columns[batch.columns] > 10 * kernel.value(anchor - args)
                     anchor = np.where(is_smooth[:, None], args, anchor)
                 if preference and isinstance(kernel, Max):
                     ranks = preference * np.linspace(0, TIE, batch.arity)
                     anchor = anchor + ranks * spread.max(axis=1, keepdims=True)
-                if batch.has_edge:
+                if batch.has_edge and not _is_clear_of_edge(batch, anchor, edge * spread):
                     anchor = kernel.anchor(anchor, spread, edge)
-                slope, value = kernel.slope(anchor), self.columns[batch.columns]
-                if not np.isfinite(slope).all():
-                    slope = np.where(np.isfinite(slope), slope, 0)
+                slopes[batch.terms] = finite(kernel.slope(anchor).ravel())
+                slope, value = batch.args(slopes), self.columns[batch.columns]
                 if anchor is not args:
                     there = kernel.value(anchor)
                     gap = there + np.einsum("ij,ij->i", slope, args - anchor) - value
-                    gaps[batch.columns], value = np.where(np.isfinite(gap), gap, 0), there
-                slopes[batch.terms] = slope.ravel()
-                size = kernel.size(anchor, spread, slope, value)
-                sizes[batch.columns] = size = _usable(size, row_max(spread))
-                variances[batch.columns] = size**2
+                    gaps[batch.columns], value = finite(gap), there
+                sizes[batch.columns] = kernel.size(anchor, spread, slope, value)
+            if level.batches:
+                if not _are_usable(own := sizes[level.columns]):
+                    widest = joined([row_max(batch.args(spreads)) for batch in level.batches])
+                    own[:] = _usable(own, widest)
+                variances[level.columns] = own * own
         return Tangents(spreads, slopes, sizes, gaps)
+
+
+def _is_clear_of_edge(batch: Batch, args: Array, margins: Array) -> bool:
+    """A quick test, for kernels whose domain is that of each argument alone."""
+    is_plain = type(batch.kernel).anchor is Kernel.anchor
+    return is_plain and np.count_nonzero(args > margins) == args.size
+
+
+def _are_usable(scales: Array) -> bool:
+    return not scales.size or 1e-150 < scales[scales.argmin()] <= scales[scales.argmax()] < 1e150
 
 
 def _usable(scales: Array, fallback: Array) -> Array:

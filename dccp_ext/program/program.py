@@ -16,6 +16,7 @@ from dccp_ext.arrays import NO_INDICES, Array, Sparse, entry_rows, joined, row_m
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.indefinite import Smooth
+from dccp_ext.program.matvec import product
 from dccp_ext.program.opposites import Opposites, opposites_among
 from dccp_ext.tape.tape import Role
 
@@ -50,6 +51,10 @@ class Batch:
         return np.where(limited, 0, -np.inf) if limited.any() else None
 
     @cached_property
+    def has_pole(self) -> bool:
+        return bool((self.domain >= Domain.POSITIVE).any())
+
+    @cached_property
     def has_edge(self) -> bool:
         return bool(self.domain.any() or self.kernel.semidefinite_arguments(self.arity))
 
@@ -63,6 +68,17 @@ class Level:
     batches: list[Batch]
 
     @cached_property
+    def columns(self) -> slice:
+        """Those of its nodes."""
+        return slice(self.batches[0].columns.start, self.batches[-1].columns.stop)
+
+    @cached_property
+    def nodes(self) -> Array:
+        """For each of its terms, the column of the node that takes it."""
+        own = [np.arange(b.columns.start, b.columns.stop).repeat(b.arity) for b in self.batches]
+        return joined(own)
+
+    @cached_property
     def squared(self) -> Sparse:
         return with_entries(self.matrix, self.matrix.data**2)
 
@@ -73,10 +89,6 @@ class Level:
     @cached_property
     def absolute(self) -> Sparse:
         return with_entries(self.matrix, abs(self.matrix.data))
-
-    @cached_property
-    def absolute_transposed(self) -> Sparse:
-        return self.absolute.T
 
     @cached_property
     def by_sign(self) -> Sparse:
@@ -276,6 +288,11 @@ class Program:
         return self.box
 
     @property
+    def structure(self) -> object:
+        """One object for all programs that differ only in their constants and bounds."""
+        return self._structure
+
+    @property
     def row_count(self) -> int:
         return int(self.rows.stop - self.rows.start)
 
@@ -292,12 +309,10 @@ class Program:
         return with_entries(self.matrix, abs(self.matrix.data))
 
     @_shared
-    def absolute_transposed(self) -> Sparse:
-        return self.absolute.T
-
-    @_shared
     def row_constants(self) -> Array:
-        return (self.matrix @ np.eye(1, self.matrix.shape[1])[0])[self.rows]
+        unit = np.zeros(self.matrix.shape[1])
+        unit[0] = 1
+        return product(self.levels[-1].matrix, unit)[1 : 1 + self.row_count]
 
     @_shared
     def largest_weight(self) -> float:
@@ -332,7 +347,7 @@ class Program:
 
     @_structural
     def has_poles(self) -> bool:
-        return any((batch.domain >= Domain.POSITIVE).any() for batch in self.batches)
+        return any(batch.has_pole for batch in self.batches)
 
     @_structural
     def is_steep(self) -> bool:

@@ -6,6 +6,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import shortfall
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.kernels.indefinite import SmoothOfArray
+from dccp_ext.program.evaluation import evaluate
 from dccp_ext.program.program import Program
 
 LEVEL_WORK, VALUE_WORK = 4e4, 5.0
@@ -43,28 +44,15 @@ class Samples:
         self._program = program
         self.columns = np.zeros((count, program.matrix.shape[1]))
         self.columns[:, 0], self.columns[:, program.variables] = 1, points
-        self.terms = np.empty((count, program.matrix.shape[0]))
-        self.is_undefined = np.zeros(self.columns.shape, dtype=bool)
+        self.terms = np.zeros((count, program.matrix.shape[0]))
+        faults = evaluate(program.levels, self.columns, self.terms)
+        self.is_undefined = faults.is_undefined if faults else np.zeros(self.columns.shape, bool)
         """For each column, whether its arguments left the domain. It then holds a stand-in."""
-        for level in program.levels:
-            matrix = level.fastest
-            self.terms[:, level.terms] = self.columns[:, : matrix.shape[1]] @ matrix.T
-            for batch in level.batches:
-                args = self.terms[:, batch.terms].reshape(-1, batch.arity)
-                is_outside = np.zeros(len(args), dtype=bool)
-                if batch.floor is not None:
-                    is_outside |= (args < batch.floor).any(axis=1)
-                    args = np.maximum(args, batch.floor)
-                values = batch.kernel.value(args)
-                if (is_undefined := is_outside | ~np.isfinite(values)).any():
-                    self.is_undefined[:, batch.columns] = is_undefined.reshape(count, -1)
-                    values = np.where(is_undefined, 0, values)
-                self.columns[:, batch.columns] = values.reshape(count, -1)
 
     @property
     def objectives(self) -> Array:
         values = self.terms[:, self._program.objective]
-        return np.where(self.is_undefined.any(axis=1) | np.isnan(values), np.inf, values)
+        return np.where(self.is_undefined.any(axis=1), np.inf, values)
 
     def excess(self, rows: Array) -> Array:
         """By how much some scalar rows are violated, and then each cone."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.kernels.vector import Norm2
+from dccp_ext.program.matvec import add_transposed_product, finite, largest, transposed_product
 from dccp_ext.program.point import Point
 from dccp_ext.termination.settings import TERMINATION
 
@@ -23,42 +24,50 @@ class Certificate:
     stationarity: float
 
 
-def certify(point: Point, weights: Array, gap: float = 0.0) -> Certificate:
+def certify(point: Point, weights: Array, gap: float = 0.0, enough: float = 0.0) -> Certificate:
     """``weights`` are the Lagrangian's on all terms, as `Point.pulled_back` gives them.
 
     ``gap`` is how far the subgradients in them are from being exact, in the objective's units.
+    What rounding could explain is taken off the residual, unless that is within ``enough`` anyway.
     """
     program, box, weights = point.program, point.program.box, weights.copy()
-    gradient = (program.transposed @ weights)[program.variables]
-    for limit, rows in ((box.lower, box.lower_row), (box.upper, box.upper_row)):
+    gradient = transposed_product(program.matrix, weights)[program.variables]
+    below, above, at_bound = point.x - box.lower, box.upper - point.x, TERMINATION.at_bound
+    for room, rows in ((below, box.lower_row), (above, box.upper_row)):
         # The bounds' multipliers take up what they can of the gradient.
-        is_held = abs(point.x - limit) <= TERMINATION.at_bound * point.scales
-        held = np.flatnonzero(is_held & (rows >= 0))
-        terms = program.rows.start + rows[held]
-        factor = program.facts.sole_weight[terms]
-        least = np.where(program.constraints.is_equality[rows[held]], -np.inf, -weights[terms])
-        change = np.maximum(-gradient[held] / factor, least)
-        weights[terms] += change
-        gradient[held] += change * factor
+        held = ((abs(room) <= at_bound * point.scales) & (rows >= 0)).nonzero()[0]
+        if held.size:
+            terms = program.rows.start + rows[held]
+            factor = program.facts.sole_weight[terms]
+            least = np.where(program.constraints.is_equality[rows[held]], -np.inf, -weights[terms])
+            change = np.maximum(-gradient[held] / factor, least)
+            weights[terms] += change
+            gradient[held] += change * factor
     gradient[program.integers] = 0
+    if not point.is_finite:
+        return Certificate(weights, np.inf)
 
-    slope, size, whole = objective_scale(point), objective_size(point), gap_size(point)
-    cancelling = (program.absolute_transposed @ abs(weights))[program.variables]
-    excess = np.maximum(abs(gradient) - _gradient_rounding(point, weights), 0)
-    room = np.where(gradient > 0, point.x - box.lower, box.upper - point.x)
+    slope, whole = objective_scale(point), gap_size(point)
+    cancelling = transposed_product(program.absolute, abs(weights))[program.variables]
     # An origin is a guess, which must not make the test easier.
     magnitudes = np.maximum(point.magnitudes, np.minimum(abs(point.x), box.upper - box.lower))
-    reach = np.minimum(magnitudes, np.maximum(room, TERMINATION.at_bound * point.scales))
-    allowed = np.clip(TERMINATION.cancellation * cancelling * reach, size, max(slope, whole))
-    slackness = max(_slackness(point, weights), gap) - point.roundings[program.objective]
-    residual = max((excess * reach / allowed).max(initial=0), slackness / whole)
-    return Certificate(weights, float(residual) if point.is_finite else np.inf)
+    room = np.maximum(np.where(gradient > 0, below, above), at_bound * point.scales)
+    reach = np.where(box.lower < box.upper, np.minimum(magnitudes, room), 0)
+    allowed = np.maximum(TERMINATION.cancellation * cancelling * reach, min(whole, slope))
+    reach /= np.minimum(allowed, max(slope, whole))
+    slackness = max(_slackness(point, weights), gap)
+    residual = max(largest(abs(gradient) * reach), slackness / whole)
+    if residual > enough:
+        roundings, excess = point.roundings, abs(gradient) - _gradient_rounding(point, weights)
+        slackness = max(_slackness(point, weights, roundings), gap) - roundings[program.objective]
+        residual = max(largest(excess * reach), slackness / whole)
+    return Certificate(weights, float(residual))
 
 
-def _slackness(point: Point, weights: Array) -> float:
-    program, terms, roundings = point.program, point.terms, point.roundings
-    rows = program.rows
-    total = abs(weights[rows]) @ np.maximum(abs(terms[rows]) - roundings[rows], 0)
+def _slackness(point: Point, weights: Array, roundings: Array | None = None) -> float:
+    program, terms, rows = point.program, point.terms, point.program.rows
+    roundings = np.zeros(terms.size) if roundings is None else roundings
+    total = abs(weights[rows]).dot(np.maximum(abs(terms[rows]) - roundings[rows], 0))
     for each in program.cones:
         own = weights[each.terms]
         products = abs((own * terms[each.terms]).sum(axis=1))
@@ -68,20 +77,22 @@ def _slackness(point: Point, weights: Array) -> float:
 
 def _gradient_rounding(point: Point, weights: Array) -> Array:
     """How much each entry of the gradient changes when the terms move by their rounding."""
-    program, slopes = point.program, point.tangents.term_slopes
-    of_columns = program.transposed @ weights
+    program, slopes, probe = point.program, point.tangents.term_slopes, TERMINATION.probe
+    of_columns = transposed_product(program.matrix, weights)
     errors, of_terms = np.zeros(point.columns.size), point.ROUNDING * abs(weights)
+    probes, turns = point.terms + probe * point.roundings, np.zeros(point.terms.size)
     for level in reversed(program.levels):
         for batch in level.batches:
-            args, kernel = batch.args(point.terms), batch.kernel
-            own = errors[batch.columns, None] * abs(batch.args(slopes))
-            if not kernel.kinked or isinstance(kernel, Norm2):
-                slope = kernel.slope(args)
-                turn = kernel.slope(args + TERMINATION.probe * batch.args(point.roundings)) - slope
-                turn[~np.isfinite(turn) | (kernel.kinked & (abs(turn) > 1 / TERMINATION.probe))] = 0
-                own += abs(of_columns[batch.columns, None] * turn) / TERMINATION.probe
-            of_terms[batch.terms] += own.ravel()
-        errors += level.absolute_transposed @ of_terms[level.terms]
+            if not (kernel := batch.kernel).kinked or isinstance(kernel, Norm2):
+                turn = kernel.slope(batch.args(probes)) - kernel.slope(batch.args(point.terms))
+                if kernel.kinked:
+                    turn[abs(turn) > 1 / probe] = 0
+                turns[batch.terms] = turn.ravel()
+        own = of_terms[level.terms]
+        if level.batches:
+            own += errors[level.nodes] * abs(slopes[level.terms])
+            own += abs(of_columns[level.nodes] * finite(turns[level.terms])) / probe
+        add_transposed_product(level.absolute, own, errors)
     return errors[program.variables]
 
 
@@ -89,10 +100,8 @@ def objective_scale(point: Point) -> float:
     """The largest change in the objective from moving one variable by its scale."""
     if point.program.is_constant[point.program.objective]:
         return 1.0
-    slope = abs(point.objective_gradient * point.scales).max(initial=0)
-    return float(
-        np.clip(slope, TERMINATION.curvature_share * point.objective_spread, point.objective_spread)
-    )
+    spread = point.objective_spread
+    return min(max(point.objective_slope, TERMINATION.curvature_share * spread), spread)
 
 
 def objective_size(point: Point) -> float:
@@ -104,5 +113,8 @@ def gap_size(point: Point) -> float:
     """What the constraints' slack is set against: the value, unless a constant inflates it."""
     if point.program.is_constant[point.program.objective]:
         return 1.0
-    least = TERMINATION.near_zero * min(1.0, point.objective_spread)
-    return min(max(abs(point.objective), least), point.objective_spread)
+    return size_of(point.objective, point.objective_spread)
+
+
+def size_of(objective: float, spread: float) -> float:
+    return min(max(abs(objective), TERMINATION.near_zero * min(1.0, spread)), spread)

@@ -3,15 +3,19 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.program.matvec import largest
 from dccp_ext.program.point import Point
 from dccp_ext.termination.settings import TERMINATION
 
 
 def tolerances(point: Point, feas_tol: float) -> Array:
     """For each constraint, the residual that it may have: never less than its terms' rounding."""
+    return np.maximum(_allowed(point, feas_tol), point.constraint_roundings)
+
+
+def _allowed(point: Point, feas_tol: float) -> Array:
     relative = np.minimum(1, TERMINATION.relative_factor * _sizes(point, feas_tol))
-    allowed = feas_tol * relative / point.program.constraints.strictness
-    return np.maximum(allowed, point.constraint_roundings)
+    return feas_tol * relative / point.program.constraints.strictness
 
 
 def _sizes(point: Point, feas_tol: float) -> Array:
@@ -21,30 +25,33 @@ def _sizes(point: Point, feas_tol: float) -> Array:
     """
     program, sizes = point.program, point.constraint_spreads
     constants, residuals = abs(program.row_constants), point.residuals[: program.row_count]
-    rows = np.flatnonzero(
-        (residuals > TERMINATION.relative_factor * feas_tol * constants) & (constants > 0)
-    )
-    if rows.size and (residuals[rows] <= feas_tol).any():
+    is_missed = (residuals > TERMINATION.relative_factor * feas_tol * constants) & (constants > 0)
+    if (rows := is_missed.nonzero()[0]).size and (residuals[rows] <= feas_tol).any():
         changes = point.changes(np.append(0, point.scales))[program.rows][rows]
         sizes = sizes.copy()
         sizes[rows] = np.minimum(sizes[rows], constants[rows] + changes)
     return sizes
 
 
-def _is_far_off(point: Point, limit: float) -> bool:
-    largest = point.program.largest_weight * abs(point.columns).max()
-    return not point.is_finite or point.violation > limit + TERMINATION.coarsest_rounding * largest
+def _is_within(point: Point, feas_tol: float, factor: float) -> bool:
+    """Whether each residual is within so many tolerances. The cheap cases come first."""
+    if point.violation == 0 or not point.is_finite:
+        return point.is_finite
+    if (beyond := point.violation - factor * feas_tol) > 0:
+        widest = point.program.largest_weight * largest(abs(point.columns))
+        if beyond > TERMINATION.coarsest_rounding * widest:
+            return False
+    is_over = point.residuals > factor * _allowed(point, feas_tol)
+    return not np.count_nonzero(is_over) or not np.count_nonzero(
+        is_over & (point.residuals > factor * point.constraint_roundings)
+    )
 
 
 def is_feasible(point: Point, feas_tol: float) -> bool:
-    if point.violation == 0:
-        return True
-    return not _is_far_off(point, feas_tol) and bool(
-        (point.residuals <= tolerances(point, feas_tol)).all()
-    )
+    if feas_tol not in point.feasibility:
+        point.feasibility[feas_tol] = _is_within(point, feas_tol, 1.0)
+    return point.feasibility[feas_tol]
 
 
 def is_nearly_feasible(point: Point, feas_tol: float) -> bool:
-    return not _is_far_off(point, TERMINATION.nearly_feasible * feas_tol) and bool(
-        (point.residuals <= TERMINATION.nearly_feasible * tolerances(point, feas_tol)).all()
-    )
+    return is_feasible(point, feas_tol) or _is_within(point, feas_tol, TERMINATION.nearly_feasible)
