@@ -90,6 +90,12 @@ class SearchSettings:
     envelopes: Allowance = Allowance(1.0, 4e7)
     thorough_envelopes: Allowance = Allowance(1.0, 4e8)
     """For the second start of many."""
+    relaxation_work: float = 1e6
+    """Roughly what the envelopes' linear program costs."""
+    relaxation_entry_work: float = 5e2
+    """What each of its entries adds."""
+    largest_sample: float = 1e10
+    """In a column's size: a sample beyond this lies at a pole."""
     open_reach: float = 3.0
     """In magnitudes: how far the envelopes' box extends from the point where there is no bound."""
     worthwhile: float = 1e-4

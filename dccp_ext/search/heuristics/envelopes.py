@@ -35,24 +35,23 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
     if (whole := _box(answer.point, start.is_one_of_many)) is None:
         return
     whole = np.where(np.isnan(start.sample_box), whole, np.clip(start.sample_box, *whole))
-    owners, widths = hulls.owners_of(program), whole[1] - whole[0]
+    relaxation, widths = hulls.Relaxation(answer.point, hulls.owners_of(program)), np.ptp(whole, 0)
     scheduler.allow(SEARCH.thorough_envelopes if start.is_one_of_many else SEARCH.envelopes)
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
-    parts, order, began, in_trials = [whole], itertools.count(), scheduler.counters.work, 0.0
+    parts, basis, order = [whole], None, itertools.count()
+    began, in_trials = scheduler.counters.work, 0.0
     while True:
-        best = (scheduler.incumbent.answer() or answer).point
+        incumbent = scheduler.incumbent
+        best = (incumbent.answer() or answer).point
         for box in parts:
-            relaxed = hulls.relax(best, owners, *box)
-            scheduler.spend(hulls.SOLVE_WORK if relaxed is None else relaxed.work)
-            if relaxed is not None:
+            scheduler.spend(relaxation.work)
+            if (relaxed := relaxation.solve(box, best.x, basis)) is not None:
                 heapq.heappush(boxes, (relaxed.value, next(order), relaxed, box))
         if not boxes or boxes[0][0] > best.objective - SEARCH.worthwhile * objective_size(best):
             return
         _, _, relaxed, box = heapq.heappop(boxes)
-        point = Point(program, relaxed.x)
-        is_better = scheduler.incumbent.is_feasible(point) and scheduler.incumbent.is_better(
-            point, best
-        )
+        point, basis = relaxed.point, relaxed.basis
+        is_better = incumbent.is_better(point, best) and incumbent.is_feasible(point)
         if is_better or 2 * in_trials <= scheduler.counters.work - began:
             before = scheduler.counters.work
             scheduler.gains_from(point)

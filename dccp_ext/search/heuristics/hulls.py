@@ -5,31 +5,31 @@ mixes its four corners, which gives McCormick's. Samples can miss a dip, so no b
 """
 
 from dataclasses import dataclass
+from typing import Any
 
+import highspy
 import numpy as np
-import scipy.sparse as sp
-from scipy.optimize import linprog
 
-from dccp_ext.arrays import Array, Sparse, joined, with_entries
+from dccp_ext.arrays import Array, entries_of, joined
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import Samples
+from dccp_ext.search.settings import SEARCH
 
 GRID = np.linspace(0, 1, 25)
 CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-SOLVE_WORK, ENTRY_WORK = 5e6, 1e3
-LARGEST = 1e10
-"""In a column's size: a sample beyond this lies at a pole, and would upset the linear solver."""
+HIGHS_OPTIONS = {"output_flag": False, "presolve": "off", "solver": "simplex"}
 
 
 @dataclass(frozen=True)
 class Relaxed:
     value: float
-    x: Array
+    point: Point
     errors: Array
     """For each column, the cost at the multipliers of its distance from the true value."""
-    work: float
+    basis: Any
+    """From which the relaxation in a part of the box is soon solved."""
 
 
 def owners_of(program: Program) -> Array:
@@ -51,119 +51,152 @@ def has_hulls(program: Program, owners: Array) -> bool:
     )
 
 
-class _Mixtures:
-    """The unknowns are one, the variables in their scales, and then each mixture's weights."""
+class Relaxation:
+    """The linear program is laid out once, and a box only fills in its samples.
 
-    def __init__(self, scales: Array) -> None:
-        self.width = first = 1 + scales.size
-        self.count = self.input_count = 0
-        self.columns = [(np.append(1, scales), np.arange(first), np.arange(first))]
-        """Entries, rows and unknowns of the matrix that gives the program's columns."""
-        self.inputs: list[tuple[Array, Array, Array]] = []
-        self.sums: list[tuple[Array, Array, Array]] = []
-        self.is_unused = [np.zeros(first, dtype=bool)]
+    Its unknowns are the program's columns and then the mixtures' weights. Its rows are the
+    program's own, and *links*: a column, an argument or the constant one equals its mixture.
+    """
 
-    def add(self, inputs: Array, is_unused: Array) -> Array:
-        """From inputs by mixture, sample and argument. Returns the weights' unknowns."""
-        count, size, arity = inputs.shape
-        unknowns = self.width + np.arange(count * size).reshape(count, size)
-        rows = self.input_count + np.arange(count * arity).reshape(count, 1, arity)
-        self.inputs.append((inputs, rows, unknowns[:, :, None]))
-        self.sums.append((np.ones(1), self.count + np.arange(count)[:, None], unknowns))
-        self.is_unused.append(is_unused.ravel())
-        self.width, self.count = self.width + unknowns.size, self.count + count
-        self.input_count += rows.size
-        return unknowns
+    def __init__(self, point: Point, owners: Array) -> None:
+        program = self._program = point.program
+        self._point, self._sizes = point, np.append(1, point.tangents.column_sizes[1:])
+        self._sizes[program.variables] = point.magnitudes
+        self._width, self._height = owners.size, 0
+        self._fixed: list[tuple[Array, Array, Array]] = []
+        self._weights: list[Array] = []
+        self._divisors: list[Array] = []
 
-    def matrix(self, parts: list[tuple[Array, Array, Array]], height: int) -> Sparse:
-        flat = [[each.ravel() for each in np.broadcast_arrays(*part)] for part in parts]
-        entries, rows, unknowns = (joined(list(each)) for each in zip(*flat, strict=True))
-        return sp.csr_array((entries, (rows, unknowns)), (height, self.width))
+        rows = np.flatnonzero(program.facts.sole_variable[program.rows] < 0)
+        self._add_terms(program.rows.start + rows, point.constraint_spreads[rows])
+        self._outputs = self._fixed[0]
+        self._nodes = np.flatnonzero(owners >= 0)
+        self._variables, self._mixture_of = np.unique(owners[self._nodes], return_inverse=True)
+        weights = self._mixtures(self._variables.size, GRID.size + 2)
+        self._link_columns(1 + self._variables, weights)
+        self._link_columns(self._nodes, weights[self._mixture_of])
+        self._batches = []
+        for batch in program.batches:
+            if (own := np.flatnonzero(owners[batch.columns] < 0)).size:
+                terms = batch.argument_terms(own).ravel()
+                weights = self._mixtures(own.size, GRID.size if batch.arity == 1 else len(CORNERS))
+                self._link_terms(terms, weights.repeat(batch.arity, axis=0))
+                self._link_columns(batch.columns.start + own, weights)
+                entries, which = entries_of(program.matrix, terms)
+                self._batches.append((batch, batch.columns.start + own, entries, which))
+        self._lay_out(program.constraints.is_equality[rows])
 
+    def _add_terms(self, terms: Array, sizes: Array) -> None:
+        matrix = self._program.matrix
+        entries, rows = entries_of(matrix, terms)
+        columns = matrix.indices[entries]
+        values = matrix.data[entries] * self._sizes[columns] / sizes[rows]
+        self._fixed.append((self._height + rows, columns, values))
+        self._height += terms.size
 
-def relax(point: Point, owners: Array, lower: Array, upper: Array) -> Relaxed | None:
-    """None if the relaxation has no solution. The point is among the samples, if in the box."""
-    program = point.program
-    mixtures, arguments = _mixed(point, owners, lower, upper)
-    columns = mixtures.matrix(mixtures.columns, program.matrix.shape[1])
-    links = arguments @ columns - mixtures.matrix(mixtures.inputs, mixtures.input_count)
-    links = sp.diags_array(1 / np.maximum(abs(links).max(axis=1).toarray().ravel(), 1e-300)) @ links
-    rows = np.flatnonzero(program.facts.sole_variable[program.rows] < 0)
-    is_equality = program.constraints.is_equality[rows]
-    outputs = program.matrix[np.append(program.rows.start + rows, program.objective)]
-    spreads = np.append(point.constraint_spreads[rows], point.objective_spread)
-    outputs = sp.diags_array(1 / spreads) @ outputs
-    values = outputs @ columns
-    equal = sp.vstack(
-        [values[:-1][is_equality], links, mixtures.matrix(mixtures.sums, mixtures.count)]
-    )
-    if not np.isfinite(joined([values.data, equal.data])).all():
-        return None
-    bounds = np.column_stack([np.zeros(mixtures.width), ~joined(mixtures.is_unused)])
-    bounds[0], bounds[program.variables] = 1, (np.array([lower, upper]) / point.magnitudes).T
-    solution = linprog(
-        values[[-1]].toarray()[0],
-        values[:-1][~is_equality],
-        np.zeros(np.sum(~is_equality)),
-        equal,
-        np.arange(equal.shape[0]) >= equal.shape[0] - mixtures.count,
-        bounds,
-        method="highs-ds",
-    )
-    if not solution.success:
-        return None
-    x = np.clip(solution.x[program.variables] * point.magnitudes, lower, upper)
-    weights = np.ones(rows.size + 1)
-    weights[:-1][is_equality] = solution.eqlin.marginals[: is_equality.sum()]
-    weights[:-1][~is_equality] = solution.ineqlin.marginals
-    # A row that holds at no price in the relaxation may still fail at the point itself.
-    prices = abs(outputs).T @ (abs(weights) + 1 / weights.size)
-    errors = prices * abs(columns @ solution.x - Point(program, x).columns)
-    work = SOLVE_WORK + ENTRY_WORK * (values.nnz + equal.nnz)
-    return Relaxed(solution.fun * point.objective_spread, x, errors, work)
+    def _link_terms(self, terms: Array, weights: Array) -> None:
+        self._add_terms(terms, sizes := self._point.tangents.term_spreads[terms])
+        self._weights.append(weights)
+        self._divisors.append(sizes.repeat(weights.shape[1]))
 
+    def _link_columns(self, columns: Array, weights: Array) -> None:
+        self._fixed.append((self._height + np.arange(columns.size), columns, np.ones(columns.size)))
+        self._height += columns.size
+        self._weights.append(weights)
+        self._divisors.append(self._sizes[columns].repeat(weights.shape[1]))
 
-def _mixed(point: Point, owners: Array, lower: Array, upper: Array) -> tuple[_Mixtures, Sparse]:
-    """The mixtures, and their inputs as rows over the program's columns."""
-    program, mixtures = point.program, _Mixtures(point.magnitudes)
-    largest = LARGEST * point.tangents.column_sizes[:, None]
-    nodes = np.flatnonzero(owners >= 0)
-    variables, mixture_of = np.unique(owners[nodes], return_inverse=True)
-    kinks = np.clip([point.x, 0 * point.x], lower, upper)
-    grid = np.vstack([lower + np.outer(GRID, upper - lower), kinks])
-    samples = Samples(program, np.where(np.isfinite(grid), grid, point.x))
-    values = samples.columns[:, nodes].T
-    is_unused = np.zeros((variables.size, len(grid)), dtype=bool)
-    np.logical_or.at(
-        is_unused, mixture_of, samples.is_undefined[:, nodes].T | (abs(values) > largest[nodes])
-    )
-    values = np.where(is_unused[mixture_of], np.nan, values)
-    unknowns = mixtures.add(grid.T[variables, :, None], is_unused)
-    mixtures.columns.append((np.nan_to_num(values), nodes[:, None], unknowns[mixture_of]))
-    arguments = [sp.eye_array(owners.size, format="csr")[1 + variables]]
+    def _mixtures(self, count: int, samples: int) -> Array:
+        """A row of unknowns for each, which sum to one."""
+        weights = self._width + np.arange(count * samples).reshape(count, samples)
+        self._width += weights.size
+        self._link_columns(np.zeros(count, dtype=np.intp), weights)
+        return weights
 
-    ends = np.ones((2, owners.size))
-    ends[:, program.variables] = lower, upper
-    ends[:, nodes] = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    for batch in program.batches:
-        if not (own := np.flatnonzero(owners[batch.columns] < 0)).size:
-            continue
-        arguments.append(program.matrix[batch.argument_terms(own).ravel()])
-        least, most = _ranges(arguments[-1], ends).reshape(2, own.size, 1, batch.arity)
-        if batch.floor is not None:
-            least = np.maximum(least, batch.floor)
-        inputs = least + (GRID[:, None] if batch.arity == 1 else CORNERS) * (most - least)
-        values = batch.kernel.value(inputs.reshape(-1, batch.arity)).reshape(own.size, -1)
-        nodes = batch.columns.start + own
-        values = np.where(abs(values) < largest[nodes], values, np.nan)
-        unknowns = mixtures.add(inputs, np.isnan(values))
-        mixtures.columns.append((np.nan_to_num(values), nodes[:, None], unknowns))
-        ends[:, nodes] = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    return mixtures, sp.vstack(arguments, format="csr")
+    def _lay_out(self, is_equality: Array) -> None:
+        program, point = self._program, self._point
+        rows, columns, self._entries = map(np.concatenate, zip(*self._fixed, strict=True))
+        lengths = joined([np.full(*each.shape) for each in self._weights])
+        rows = np.append(rows, np.arange(is_equality.size, self._height).repeat(lengths))
+        self._sampled = joined([each.ravel() for each in self._weights])
+        columns = np.append(columns, self._sampled)
+        self._order, self._divisor = np.lexsort((rows, columns)), joined(self._divisors)
+        self._rows = rows[self._order].astype(np.int32)
+        self._starts = np.searchsorted(columns[self._order], np.arange(self._width))
+        self._floors = np.zeros(self._height)
+        self._floors[: is_equality.size][~is_equality] = -np.inf
+        entries, _ = entries_of(program.matrix, np.array([program.objective]))
+        columns, self._cost = program.matrix.indices[entries], np.zeros(self._width)
+        own = program.matrix.data[entries] * self._sizes[columns] / point.objective_spread
+        np.add.at(self._cost, columns, own)
+        self.work = SEARCH.relaxation_work + SEARCH.relaxation_entry_work * self._rows.size
+        self._highs: Any = highspy.Highs()
+        for name, value in HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
 
+    def solve(self, box: Array, x: Array, basis: Any = None) -> Relaxed | None:
+        """None if it has no solution in the box. ``x`` is among the samples, if in the box."""
+        program, sizes, highs = self._program, self._sizes, self._highs
+        samples = -self._samples(box, x) / self._divisor
+        # A sample this large lies at a pole, and would upset the linear solver.
+        is_usable = abs(samples) < SEARCH.largest_sample
+        bounds = np.array([[0.0], [1.0]]).repeat(self._width, axis=1)
+        bounds[1, self._sampled[~is_usable]] = 0
+        bounds[:, : sizes.size] = [[-np.inf], [np.inf]]
+        bounds[:, 0], bounds[:, program.variables] = 1, box / sizes[program.variables]
+        entries = np.append(self._entries, np.where(is_usable, samples, 0))[self._order]
+        status = highs.passModel(
+            *(self._width, self._height, entries.size),
+            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(self._cost, *bounds, self._floors, np.zeros(self._height)),
+            *(self._starts, self._rows, entries, np.zeros(self._width, dtype=np.int32)),
+        )
+        if status == highspy.HighsStatus.kError:
+            return None
+        if basis is not None:
+            highs.setBasis(basis)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        found = highs.getSolution()
+        columns = np.array(found.col_value[: sizes.size])
+        point = Point(program, np.clip((columns * sizes)[program.variables], *box))
+        rows, used, values = self._outputs
+        # A row that holds at no cost in the relaxation may still fail at the point itself.
+        multipliers = abs(np.array(found.row_dual))[rows] + 1 / (rows.max(initial=0) + 2)
+        costs = abs(self._cost[: sizes.size]) + np.bincount(
+            used, abs(values) * multipliers, sizes.size
+        )
+        value = float(self._cost[: sizes.size] @ columns) * self._point.objective_spread
+        errors = costs * abs(columns - point.columns / sizes)
+        return Relaxed(value, point, errors, highs.getBasis())
 
-def _ranges(matrix: Sparse, ends: Array) -> Array:
-    """The least and the greatest value of each row, between the columns' ends."""
-    middles = matrix @ ends.mean(axis=0)
-    radii = with_entries(matrix, abs(matrix.data)) @ (ends[1] - ends[0]) / 2
-    return np.array([middles - radii, middles + radii])
+    def _samples(self, box: Array, x: Array) -> Array:
+        """The links' entries, in their order. NaN outside a domain."""
+        program, nodes, (lower, upper) = self._program, self._nodes, box
+        grid = np.vstack([lower + np.outer(GRID, upper - lower), np.clip([x, 0 * x], *box)])
+        inputs = grid.T[self._variables]
+        parts, ends = [np.ones(inputs.shape), inputs], np.ones((2, self._sizes.size))
+        ends[:, program.variables] = box
+
+        def add_values(values: Array, columns: Array) -> None:
+            is_usable = abs(values) < SEARCH.largest_sample * self._sizes[columns, None]
+            parts.append(values := np.where(is_usable, values, np.nan))
+            ends[:, columns] = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+
+        if nodes.size:
+            own = Samples(program, np.where(np.isfinite(grid), grid, x))
+            add_values(np.where(own.is_undefined, np.nan, own.columns)[:, nodes].T, nodes)
+        for batch, columns, entries, which in self._batches:
+            reached = program.matrix.data[entries] * ends[:, program.matrix.indices[entries]]
+            shape = columns.size, batch.arity, 1
+            least, most = (
+                np.bincount(which, each, columns.size * batch.arity).reshape(shape)
+                for each in (np.minimum(*reached), np.maximum(*reached))
+            )
+            if batch.floor is not None:
+                least = np.maximum(least, batch.floor[:, None])
+            inputs = least + (GRID[None] if batch.arity == 1 else CORNERS.T) * (most - least)
+            values = batch.kernel.value(inputs.swapaxes(1, 2).reshape(-1, batch.arity))
+            parts += [np.ones(values.size), inputs]
+            add_values(values.reshape(columns.size, -1), columns)
+        return joined([each.ravel() for each in parts])

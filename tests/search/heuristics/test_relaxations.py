@@ -13,7 +13,8 @@ def relaxed(problem):
     program = compiled(problem)
     box = program.box.lower, program.box.upper
     with np.errstate(all="ignore"):
-        return hulls.relax(Point(program, np.mean(box, axis=0)), hulls.owners_of(program), *box)
+        point = Point(program, np.mean(box, axis=0))
+        return hulls.Relaxation(point, hulls.owners_of(program)).solve(np.array(box), point.x)
 
 
 def test_a_product_is_relaxed_to_mccormicks_envelope():
