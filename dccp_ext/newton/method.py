@@ -8,11 +8,11 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
-from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import FEASIBLE, Interior
-from dccp_ext.newton.jacobian import TooLarge
-from dccp_ext.newton.launch import Initialiser, Launch
-from dccp_ext.newton.projection import Projection, is_crawling
+from dccp_ext.newton.kkt.jacobian import TooLarge
+from dccp_ext.newton.loop.initialisation import Initialiser, Launch
+from dccp_ext.newton.loop.main import FEASIBLE, Interior
+from dccp_ext.newton.loop.regularisation import FIRST_RELIEF
+from dccp_ext.newton.phases.projection import Projection, is_crawling
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.termination.criticality import gap_size

@@ -4,9 +4,9 @@ import numpy as np
 
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import lower_problem
-from dccp_ext.newton.form import smooth_form
-from dccp_ext.newton.hessian import Functions, Hessian
-from dccp_ext.newton.jacobian import Jacobian
+from dccp_ext.newton.form.smooth_form import smooth_form
+from dccp_ext.newton.kkt.hessian import Functions, Hessian
+from dccp_ext.newton.kkt.jacobian import Jacobian
 from dccp_ext.program.stand_ins import linked_point
 
 STEP = 1e-6

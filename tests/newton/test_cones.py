@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dccp_ext.conic.cones import unpack
-from dccp_ext.newton.cones import Orthant, SecondOrder, Semidefinite, soft_plus
+from dccp_ext.newton.form.cones import Orthant, SecondOrder, Semidefinite, soft_plus
 
 COUNT, STEP = 4, 1e-6
 pytestmark = pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.indefinite import Product
-from dccp_ext.newton import hessian, jacobian
+from dccp_ext.newton.kkt import hessian, jacobian
 from tests.newton.support import assert_derivatives_match, form_at_values
 
 

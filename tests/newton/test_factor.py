@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from dccp_ext.newton.factor import BorderedFactor
-from dccp_ext.newton.plan import plan_for
+from dccp_ext.newton.kkt.factor import BorderedFactor
+from dccp_ext.newton.kkt.plan import plan_for
 
 SIZE = 30
 BORDERS = {

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import dccp_ext as dc
-from dccp_ext.newton import reuse, space
+from dccp_ext.newton.loop import reuse
+from dccp_ext.newton.loop import workspace as space
 
 
 @pytest.fixture

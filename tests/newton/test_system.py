@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, null_space
 
-from dccp_ext.newton import system as module
-from dccp_ext.newton.space import Space
+from dccp_ext.newton.kkt import system as module
+from dccp_ext.newton.loop.workspace import Space
 from tests.newton import test_derivatives as models
 from tests.newton.support import dense_hessian, form_at_values, weighted_hessians
 

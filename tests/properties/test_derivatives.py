@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dccp_ext import testing
-from dccp_ext.newton import hessian
+from dccp_ext.newton.kkt import hessian
 from tests.newton.support import assert_derivatives_match, form_at_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy", "ignore:.*backend")

@@ -9,8 +9,8 @@ from dccp_ext import testing
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.kernels.shared import Shared
-from dccp_ext.newton.form import smooth_form
-from dccp_ext.newton.jacobian import Jacobian
+from dccp_ext.newton.form.smooth_form import smooth_form
+from dccp_ext.newton.kkt.jacobian import Jacobian
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.tape import sharing
 

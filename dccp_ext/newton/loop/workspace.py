@@ -7,9 +7,9 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined
 from dccp_ext.kernels.hessians import Hessians
-from dccp_ext.newton.form import SmoothForm
-from dccp_ext.newton.jacobian import Jacobian
-from dccp_ext.newton.system import System
+from dccp_ext.newton.form.smooth_form import SmoothForm
+from dccp_ext.newton.kkt.jacobian import Jacobian
+from dccp_ext.newton.kkt.system import System
 
 CURVED_BOUNDARY = 0.9
 """Nearer to a curved boundary, a slack would have no room left to slide along it."""

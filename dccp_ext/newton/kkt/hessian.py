@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
-from dccp_ext.newton.form import finite
-from dccp_ext.newton.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
-from dccp_ext.newton.panels import SHORTEST, Panel, find_panels
-from dccp_ext.newton.plan import DENSE_SPEED, ENTRY
+from dccp_ext.newton.form.smooth_form import finite
+from dccp_ext.newton.kkt.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
+from dccp_ext.newton.kkt.panels import SHORTEST, Panel, find_panels
+from dccp_ext.newton.kkt.plan import DENSE_SPEED, ENTRY
 
 LONG = 20
 """A longer gradient becomes a row of the system, as its outer product would be large."""

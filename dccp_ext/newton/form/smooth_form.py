@@ -14,9 +14,9 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_range
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
-from dccp_ext.newton.balls import Ball, ball_radii
-from dccp_ext.newton.cones import BARRIERS, Barrier
-from dccp_ext.newton.sides import epigraph_of, pressing_entries, widely_shared
+from dccp_ext.newton.form.balls import Ball, ball_radii
+from dccp_ext.newton.form.cones import BARRIERS, Barrier
+from dccp_ext.newton.form.kinks import epigraph_of, pressing_entries, widely_shared
 from dccp_ext.program.program import Batch, Level, Program
 
 

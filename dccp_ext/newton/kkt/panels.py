@@ -3,7 +3,7 @@
 import numpy as np
 
 from dccp_ext.arrays import Array, joined, spans
-from dccp_ext.newton.factor import weighted_gram
+from dccp_ext.newton.kkt.factor import weighted_gram
 
 LEAST_FILL = 1 / 16
 """An unknown belongs to a panel if this share of the gradients have it."""

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.centring import centred, hold
-from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import FALL, FEASIBLE, Interior
-from dccp_ext.newton.problem import BarrierProblem, Direction
-from dccp_ext.newton.space import State
+from dccp_ext.newton.loop.main import FALL, FEASIBLE, Interior
+from dccp_ext.newton.loop.problem import BarrierProblem, Direction
+from dccp_ext.newton.loop.regularisation import FIRST_RELIEF
+from dccp_ext.newton.loop.workspace import State
+from dccp_ext.newton.phases.centring import centred, hold
 
 FIRST_RADIUS, LONGEST, SHORTEST = 0.1, 0.5, 1e-7
 """Of the trust region, relative to the largest outer unknown."""

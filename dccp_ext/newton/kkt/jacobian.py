@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, numbered, spans
-from dccp_ext.newton.form import SmoothForm
-from dccp_ext.newton.plan import DENSE_SPEED
+from dccp_ext.newton.form.smooth_form import SmoothForm
+from dccp_ext.newton.kkt.plan import DENSE_SPEED
 
 MOST_PRODUCTS = 3e7
 """In one Jacobian or Hessian. Their index arrays then take about a gigabyte to set up."""

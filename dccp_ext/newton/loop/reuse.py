@@ -6,8 +6,8 @@ What is kept holds only patterns, orderings and work space, so no answer depends
 import threading
 import weakref
 
-from dccp_ext.newton.form import smooth_form
-from dccp_ext.newton.space import Space
+from dccp_ext.newton.form.smooth_form import smooth_form
+from dccp_ext.newton.loop.workspace import Space
 from dccp_ext.program.program import Lineage, Program
 
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from dccp_ext.local.run import Run
-from dccp_ext.newton.bridge import Bridge
-from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import BOUNDARY, Interior
-from dccp_ext.newton.linear_part import linear_variables
-from dccp_ext.newton.problem import BarrierProblem
-from dccp_ext.newton.restoration import Restoration
-from dccp_ext.newton.reuse import space_for
-from dccp_ext.newton.space import Goal, Space, State
+from dccp_ext.newton.form.linear_part import linear_variables
+from dccp_ext.newton.loop.adapter import Bridge
+from dccp_ext.newton.loop.main import BOUNDARY, Interior
+from dccp_ext.newton.loop.problem import BarrierProblem
+from dccp_ext.newton.loop.regularisation import FIRST_RELIEF
+from dccp_ext.newton.loop.reuse import space_for
+from dccp_ext.newton.loop.workspace import Goal, Space, State
+from dccp_ext.newton.phases.restoration import Restoration
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.formulation import ENFORCED

@@ -8,12 +8,12 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, joined, with_columns
 from dccp_ext.conic.cones import Cone
-from dccp_ext.newton.cones import BARRIERS, soft_plus
-from dccp_ext.newton.form import SmoothForm
-from dccp_ext.newton.inertia import Regulariser
-from dccp_ext.newton.interior import Interior
-from dccp_ext.newton.problem import BarrierProblem
-from dccp_ext.newton.space import Goal, Scales, Space, State
+from dccp_ext.newton.form.cones import BARRIERS, soft_plus
+from dccp_ext.newton.form.smooth_form import SmoothForm
+from dccp_ext.newton.loop.main import Interior
+from dccp_ext.newton.loop.problem import BarrierProblem
+from dccp_ext.newton.loop.regularisation import Regulariser
+from dccp_ext.newton.loop.workspace import Goal, Scales, Space, State
 from dccp_ext.program.program import Batch, Level
 
 FIRST_BARRIER = 1e-2

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.inertia import FIRST_RELIEF
-from dccp_ext.newton.interior import BLOCKED, FALL, RISE
-from dccp_ext.newton.problem import BarrierProblem
-from dccp_ext.newton.space import State
+from dccp_ext.newton.loop.main import BLOCKED, FALL, RISE
+from dccp_ext.newton.loop.problem import BarrierProblem
+from dccp_ext.newton.loop.regularisation import FIRST_RELIEF
+from dccp_ext.newton.loop.workspace import State
 
 MOST_STEPS = 30
 """About those of a solve from a cold start."""

@@ -10,10 +10,10 @@ import numpy as np
 from dccp_ext.arrays import Array, joined
 from dccp_ext.kernels.hessians import Hessians
 from dccp_ext.kernels.indefinite import Reciprocal
-from dccp_ext.newton.inertia import LEAST_SHIFT
-from dccp_ext.newton.plan import CALL, ENTRY
-from dccp_ext.newton.space import Goal, Scales, Space, State
-from dccp_ext.newton.system import System
+from dccp_ext.newton.kkt.plan import CALL, ENTRY
+from dccp_ext.newton.kkt.system import System
+from dccp_ext.newton.loop.regularisation import LEAST_SHIFT
+from dccp_ext.newton.loop.workspace import Goal, Scales, Space, State
 
 DAMPING = 0.3
 """A linear cost on the slacks, in barrier weights for each scale: alone, the barrier would push

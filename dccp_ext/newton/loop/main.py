@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dccp_ext.newton.filter import Filter
-from dccp_ext.newton.inertia import FIRST_RELIEF, FIRST_SHIFT, Regulariser
-from dccp_ext.newton.problem import BarrierProblem, Direction
-from dccp_ext.newton.space import State
+from dccp_ext.newton.loop.filter import Filter
+from dccp_ext.newton.loop.problem import BarrierProblem, Direction
+from dccp_ext.newton.loop.regularisation import FIRST_RELIEF, FIRST_SHIFT, Regulariser
+from dccp_ext.newton.loop.workspace import State
 
 BOUNDARY = 0.99
 """A step goes at most this share of the way to a cone's boundary; more once the barrier is low."""

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.cones import Semidefinite, soft_plus
-from dccp_ext.newton.form import rowless_bounds
-from dccp_ext.newton.linear_part import linear_variables
-from dccp_ext.newton.space import Scales, Space, State
+from dccp_ext.newton.form.cones import Semidefinite, soft_plus
+from dccp_ext.newton.form.linear_part import linear_variables
+from dccp_ext.newton.form.smooth_form import rowless_bounds
+from dccp_ext.newton.loop.workspace import Scales, Space, State
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.termination.criticality import Certificate, certify, objective_scale

@@ -11,11 +11,11 @@ import numpy as np
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, joined, numbered, row_range
 from dccp_ext.kernels.hessians import Hessians
-from dccp_ext.newton.factor import BorderedFactor, upper_triangle
-from dccp_ext.newton.form import SmoothForm
-from dccp_ext.newton.hessian import Functions, Hessian
-from dccp_ext.newton.jacobian import Jacobian, TooLarge
-from dccp_ext.newton.plan import CALL, DENSE_SPEED, ENTRY, plan_for
+from dccp_ext.newton.form.smooth_form import SmoothForm
+from dccp_ext.newton.kkt.factor import BorderedFactor, upper_triangle
+from dccp_ext.newton.kkt.hessian import Functions, Hessian
+from dccp_ext.newton.kkt.jacobian import Jacobian, TooLarge
+from dccp_ext.newton.kkt.plan import CALL, DENSE_SPEED, ENTRY, plan_for
 
 MOST_REFINEMENTS = 4
 """Factors that need more are too poor to be worth them."""

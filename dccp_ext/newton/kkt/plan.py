@@ -1,0 +1,102 @@
+"""Chooses how to factor a matrix from its pattern, by counting work.
+
+Work is counted in multiplications of a sparse factorisation, of which a core does about 10^9 a
+second. The ratios below are those of common hardware; no clock is read.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from dccp_ext.arrays import Array
+from dccp_ext.newton.kkt.factor import BorderedFactor, SparseFactor
+
+DENSE_SPEED = 25.0
+"""How many multiplications BLAS does in the time of one sparse one."""
+CALL, ENTRY = 3e3, 4.0
+"""The work of one call from Python, and of moving one entry."""
+SPARSE_CALLS = 30
+"""The calls that a sparse factorisation and the refinement of its solves take."""
+LARGEST_DENSE = 3e7
+"""Entries in the border, which then takes about half a gigabyte."""
+CHEAP = 2e7
+"""A sparse factorisation that can take no more than this is simply tried."""
+SAMPLES = (0.25, 0.5)
+"""The shares of the unknowns on which fill is measured, to foretell that of the whole."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    work: float
+    in_border: Array
+    inner: SparseFactor | None = None
+
+    def factor_for(self, rows: Array, columns: Array) -> BorderedFactor:
+        return BorderedFactor(rows, columns, self.in_border, self.inner)
+
+
+def plan_for(rows: Array, columns: Array, size: int, enough: float = np.inf) -> Plan:
+    """The cheapest border. Fill is not measured further once the work exceeds ``enough``."""
+    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size) - 2
+    order = np.argsort(-degrees, kind="stable")
+    rank = np.empty(size, dtype=np.intp)
+    rank[order] = np.arange(size)
+    # For each width of the border: the entries left inside, and the work if they cause no fill.
+    inside = np.append(
+        np.cumsum(np.bincount(np.minimum(rank[rows], rank[columns]), minlength=size)[::-1])[::-1], 0
+    )
+    width = np.arange(size + 1.0)
+    rest, is_sparse = size - width, inside > size - width
+    dense = width**2 * (width / 3 + rest) / DENSE_SPEED + ENTRY * width * size
+    dense += is_sparse * (CALL * (SPARSE_CALLS + width) + ENTRY * width * (inside + 2 * rest))
+    dense[width * size > LARGEST_DENSE] = np.inf
+    # Eliminating an unknown links its neighbours, of which the later ones remain.
+    later = np.bincount(np.maximum(rank[rows], rank[columns]), minlength=size).astype(float)
+    least = np.append(np.cumsum(later[::-1] ** 2 / 2)[::-1], 0) * (inside / inside[0]) ** 2
+    without_fill = np.where(is_sparse, np.inf, dense)
+    safe = int(without_fill.argmin())
+    best = Plan(float(without_fill[safe]), rank < safe)
+    hopeful = int((dense + least).argmin())
+    if not is_sparse[hopeful]:
+        return best
+    is_inside = rank >= hopeful
+    kept, number = is_inside[rows] & is_inside[columns], np.cumsum(is_inside) - 1
+    budget = min(best.work - dense[hopeful], enough)
+    work, inner = _fill(number[rows[kept]], number[columns[kept]], size - hopeful, budget)
+    work += dense[hopeful] + ENTRY * inside[hopeful]
+    return Plan(work, ~is_inside, inner) if work < best.work else best
+
+
+def _fill(
+    rows: Array, columns: Array, size: int, budget: float
+) -> tuple[float, SparseFactor | None]:
+    """The work of a sparse factorisation, and the factor itself unless that is over the budget."""
+    if size**3 / 6 > CHEAP:
+        graph = sp.csr_array((np.ones(rows.size, dtype=np.int8), (rows, columns)), (size, size))
+        rank = np.argsort(reverse_cuthill_mckee(graph))
+        first = np.arange(size)
+        np.minimum.at(
+            first, np.maximum(rank[rows], rank[columns]), np.minimum(rank[rows], rank[columns])
+        )
+        heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)
+        if heights @ heights / 2 > max(CHEAP, budget):
+            # A random share of the unknowns has at most that share of each column's fill.
+            is_drawn = np.random.default_rng(0).permutation(size) < SAMPLES[0] * size
+            if (least := _work_on(rows, columns, is_drawn) / SAMPLES[0] ** 3) > budget:
+                return least, None
+            works = []
+            for share in SAMPLES:
+                works.append(1 + _work_on(rows, columns, rank >= (1 - share) * size))
+                foretold = works[-1] * max(works[-1] / works[0], 1 / share)
+                if foretold > budget:
+                    return foretold, None
+    factor = SparseFactor(rows, columns, size)
+    return factor.multiplications(), factor
+
+
+def _work_on(rows: Array, columns: Array, is_in: Array) -> float:
+    kept, number = is_in[rows] & is_in[columns], np.cumsum(is_in) - 1
+    part = SparseFactor(number[rows[kept]], number[columns[kept]], int(is_in.sum()))
+    return part.multiplications()

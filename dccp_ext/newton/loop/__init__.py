@@ -1,0 +1,1 @@
+"""The barrier problem, and the one loop that takes Newton steps on it."""

@@ -1,0 +1,1 @@
+"""What the loop is run for: a critical point, a feasible one, or the centre of a subproblem."""
