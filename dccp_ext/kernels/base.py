@@ -18,9 +18,7 @@ from dccp_ext.conic.data import ConeList, Template
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.kernels.bounds import Bounds
 from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
-
-DIFFERENCE_STEP = 1e-5
-"""In spreads: about the cube root of the rounding, which suits a central difference."""
+from dccp_ext.kernels.settings import KERNELS
 
 
 class Trend(IntEnum):
@@ -117,7 +115,7 @@ class Kernel(ABC):
     def hessians(self, args: Array, spread: Array) -> Hessians:
         """The Hessian for each row; on a kink's smooth piece. By default, from slopes."""
         count, arity = args.shape
-        steps = DIFFERENCE_STEP * spread
+        steps = KERNELS.slope_difference * spread
         shifts = steps[:, :, None] * np.eye(arity)
         probes = np.concatenate([args[:, None] + shifts, args[:, None] - shifts])
         ahead, behind = self.slope(probes.reshape(-1, arity)).reshape(2, count, arity, arity)

@@ -10,9 +10,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.form import Form, columns
 from dccp_ext.kernels.base import Domain, Kernel, Site, Trend
 from dccp_ext.kernels.hessians import Hessians, SparseHessians
-
-# One step may shrink a denominator to this fraction of itself, and no further.
-NEAREST_TO_POLE = 1e-3
+from dccp_ext.kernels.settings import KERNELS
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class Reciprocal(Kernel):
         inverse = 1 / np.where(site.args == 0, site.spread, site.args)[:, 0]
         least_ratio = -site.bounds.above(site.terms[:, 0], -inverse) + site.args[:, 0] * inverse
         curved = sign * inverse > 0
-        site.builder.nonneg(least_ratio[~curved] - NEAREST_TO_POLE)
+        site.builder.nonneg(least_ratio[~curved] - KERNELS.nearest_to_pole)
         ratio, rise = least_ratio[curved], site.builder.fresh((site.size / abs(inverse))[curved])
         two = Form.constant(np.full(rise.shape, 2.0))
         site.builder.require(Cone.SOC, columns(ratio + rise + 1.0, ratio - rise - 1.0, two))
@@ -104,7 +102,7 @@ class Smooth(Kernel):
         bend = (self.lipschitz or 0) / 2 * np.square(spread).sum(axis=1)
         return np.minimum(linear + bend, self.highest - self.lowest)
 
-    def degrees(self, count: int) -> None:
+    def degrees(self, count: int) -> Array | None:
         return None
 
     def bound(self, site: Site, sign: float) -> Form:

@@ -13,10 +13,8 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic.form import Form
 from dccp_ext.kernels.base import ConvexKernel, Site
 from dccp_ext.kernels.hessians import DenseHessians, Hessians
+from dccp_ext.kernels.settings import KERNELS
 from dccp_ext.kernels.vector import LipschitzKernel, SumLargest
-
-# Eigenvalues this far below zero, relative to the largest, are a solver's rounding.
-ROUNDING = 1e-7
 
 
 def _symmetric(args: Array) -> Array:
@@ -42,13 +40,13 @@ def _matrices(steps: Array, rows: int) -> Array:
 def _divided(values: Array, spectrum: Array, limits: Array) -> Array:
     """Divided differences between all pairs of eigenvalues; ``limits`` where they coincide."""
     apart = spectrum[:, :, None] - spectrum[:, None, :]
-    is_tied = abs(apart) <= ROUNDING * abs(spectrum)[:, :, None]
+    is_tied = abs(apart) <= KERNELS.eigenvalue_rounding * abs(spectrum)[:, :, None]
     ratios = (values[:, :, None] - values[:, None, :]) / np.where(is_tied, 1, apart)
     return np.where(is_tied, limits[:, :, None], ratios)
 
 
 def _rounded_up(spectrum: Array) -> Array:
-    noise = ROUNDING * abs(spectrum).max(axis=1, keepdims=True)
+    noise = KERNELS.eigenvalue_rounding * abs(spectrum).max(axis=1, keepdims=True)
     return np.where(spectrum > -noise, np.maximum(spectrum, 0), spectrum)
 
 
@@ -336,7 +334,7 @@ class SingularNorm(LipschitzKernel):
         weights = np.zeros(spectrum.shape)
         weights[:, : None if self.nuclear else 1] = 1
         # A singular value that vanishes is on its kink, where it adds no curvature.
-        is_zero = spectrum <= ROUNDING * spectrum[:, :1]
+        is_zero = spectrum <= KERNELS.eigenvalue_rounding * spectrum[:, :1]
         weights[is_zero], spectrum[is_zero] = 0, 0
         inverse = (weights / np.where(is_zero, 1, spectrum))[:, None, None]
         of_even = _divided(weights, spectrum, 0 * spectrum)[:, None]

@@ -20,10 +20,7 @@ from dccp_ext.kernels.base import (
     plain_template,
 )
 from dccp_ext.kernels.hessians import Hessians, SparseHessians
-
-# A power is a weighted geometric mean. With weights in eighths or coarser it takes few
-# second-order cones, which solvers handle more reliably than a power cone.
-SIMPLE_FRACTION = 8
+from dccp_ext.kernels.settings import KERNELS
 
 
 def _ones(form: Form) -> Form:
@@ -218,12 +215,12 @@ class Power(ConvexKernel):
         p = self.exponent
         centre = (_typical(site) if p < 0 else np.maximum(site.args, 0.3 * site.spread))[:, 0]
         base, level, one = args[:, 0] / centre, level / centre**p, _ones(level)
-        fraction = Fraction(p).limit_denominator(SIMPLE_FRACTION)
+        fraction = Fraction(p).limit_denominator(KERNELS.simple_fraction)
         if p == 0.5:
             site.builder.require(Cone.SOC, columns(base + 1.0, base - 1.0, level * 2))
         elif (
             abs(fraction - p) < 1e-15
-            and max(p, 1 - p) * fraction.denominator < SIMPLE_FRACTION + 0.5
+            and max(p, 1 - p) * fraction.denominator < KERNELS.simple_fraction + 0.5
         ):
             site.builder.embed(epigraph_template(self, 1), columns(base, level))
         else:
