@@ -3,8 +3,10 @@
 Importing the package registers its methods, so that ``problem.solve(method="dc")`` works.
 """
 
+from dccp_ext.atoms.interpolation import interp
 from dccp_ext.atoms.penalties import capped_l1, log_penalty, lq_penalty, mcp, scad
 from dccp_ext.atoms.smooth import smooth
+from dccp_ext.atoms.special import acos, asin, atan, atan2, erf, gammaln, log_ndtr, power
 from dccp_ext.driver import solve as _solve_module
 from dccp_ext.driver.records import Step
 from dccp_ext.driver.result import Result
@@ -24,13 +26,22 @@ __all__ = [
     "DCError",
     "Result",
     "Step",
+    "acos",
+    "asin",
+    "atan",
+    "atan2",
     "capped_l1",
     "curvature",
+    "erf",
     "explain",
+    "gammaln",
+    "interp",
     "is_dc",
+    "log_ndtr",
     "log_penalty",
     "lq_penalty",
     "mcp",
+    "power",
     "register_rule",
     "scad",
     "smooth",

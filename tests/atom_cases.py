@@ -28,6 +28,7 @@ DEFINITE = np.array([[1.2, 0.3], [0.1, 0.7]])
 DEFINITE_PAIR = np.array([DEFINITE, [[0.6, 0.25], [-0.15, 0.9]]])
 PSD = np.array([[2.0, 0.5, 0, 0], [0.5, 1, 0, 0], [0, 0, 1, 1], [0, 0, 1, 1]])
 INDEFINITE = PSD - 1.5 * np.eye(4)
+KNOTS = np.linspace(-3, 3, 61) + 0.05
 HERMITIAN = np.array([[2, 1j, 0], [-1j, 2, 0.5], [0, 0.5, 1]])
 
 
@@ -220,6 +221,15 @@ INDEFINITE_ATOMS = {
         for name in ("sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh", "normcdf")
     },
     "smooth": Case(partial(dc.smooth, lambda a: np.sin(a).sum(), np.cos, lipschitz=1), M),
+    **{name: Case(getattr(dc, name), M / 3) for name in ("atan", "asin", "acos", "erf")},
+    "log_ndtr": Case(dc.log_ndtr, 3 * M),
+    "gammaln": Case(dc.gammaln, 2 * POSITIVE_M),
+    "atan2": Case(lambda x: dc.atan2(x[0], x[1]), T),
+    "atan2 broadcast": Case(lambda x: dc.atan2(x[:2], x[2]), SQUARE),
+    "variable power": Case(lambda x: dc.power(x[0], x[1] - 1), POSITIVE_M),
+    "power of numbers": Case(lambda x: dc.power(np.array([0, 0.5, 1, 3]), x), POSITIVE_V),
+    "interp": Case(lambda x: dc.interp(x, [-1.5, -0.5, 0.2, 1.7], [1, -1, 2, 1.5]), M),
+    "interp long": Case(lambda x: dc.interp(x, KNOTS, np.sin(2 * KNOTS)), V),
     "scad": Case(partial(dc.scad, lam=0.5, a=3), M),
     "mcp": Case(partial(dc.mcp, lam=0.7, gamma=2), M),
     "capped_l1": Case(partial(dc.capped_l1, theta=1.15), M),

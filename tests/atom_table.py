@@ -35,7 +35,7 @@ def spelling(kind):
         return None
     if kind.__module__.endswith("logic"):
         return f"logic.{name}"
-    if hasattr(kind, "formula"):
+    if kind.__module__.startswith("dccp_ext."):
         return f"dc.{kind.label}"
     return name[0].lower() + name[1:]
 

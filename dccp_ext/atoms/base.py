@@ -1,7 +1,8 @@
-"""What our atoms share: to cvxpy's own rules they are neither convex nor concave."""
+"""What our atoms share: cvxpy cannot solve with them, and knows no curvature unless told."""
 
 from typing import Any
 
+import cvxpy as cp
 from cvxpy.atoms.atom import Atom
 
 from dccp_ext.arrays import Array
@@ -25,3 +26,9 @@ class NonconvexAtom(Atom):
 
     def _grad(self, values: list[Array]) -> list[Any]:
         return [None] * len(self.args)
+
+    def graph_implementation(self, *args: Any) -> Any:
+        raise cp.DCPError(
+            f"{self.name().partition('(')[0]}(...) has no conic form that cvxpy knows. "
+            'Solve the problem with method="dc".'
+        )

@@ -1,9 +1,5 @@
 """An expression that is convex by a theorem which cvxpy's rules do not know."""
 
-from typing import Any
-
-import cvxpy as cp
-
 from dccp_ext.arrays import Array
 from dccp_ext.atoms.base import NonconvexAtom
 
@@ -28,9 +24,3 @@ class KnownConvex(NonconvexAtom):
 
     def is_incr(self, idx: int) -> bool:
         return True
-
-    def graph_implementation(self, *args: Any) -> Any:
-        raise cp.DCPError(
-            "This part of a split is convex, but has no conic form that cvxpy knows. "
-            'Solve the problem with method="dc".'
-        )

@@ -72,3 +72,13 @@ def cumprod(atom: Any) -> cp.Expression:
         rows = cp.hstack([rows[:, :reach], cp.multiply(rows[:, reach:], rows[:, :-reach])])
         reach *= 2
     return picked(rows, np.argsort(lines.ravel()).reshape(atom.shape))
+
+
+def hinges(atom: Any) -> cp.Expression:
+    """A table as a sum with a term for each knot. Only `split` can afford this."""
+    x, xp, fp = atom.args
+    if xp.size == 1:
+        return cp.multiply(np.zeros(x.shape), x) + fp[0]
+    turns = cp.diff(cp.hstack([0, cp.diff(fp) / cp.diff(xp), 0]))
+    beyond = cp.pos(shaped(x, (1, x.size)) - shaped(xp, (xp.size, 1)))
+    return shaped(turns @ beyond, x.shape) + fp[0]

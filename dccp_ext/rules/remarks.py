@@ -42,3 +42,20 @@ def xexp(atom: Any) -> str:
 
 def tan(atom: Any) -> str:
     return "confines its argument to the branch between -pi/2 and pi/2"
+
+
+def atan2(atom: Any) -> str:
+    y, x = atom.args
+    if x.is_nonneg() or y.is_nonneg():
+        return ""
+    return "jumps by 2 pi across the negative x axis, which steps seldom cross"
+
+
+def interp(atom: Any) -> str:
+    knots = atom.args[1].value
+    if knots is None or (knots[0] <= atom.reach[0] and atom.reach[1] <= knots[-1]):
+        return ""
+    return (
+        f"is constant outside [{knots[0]:g}, {knots[-1]:g}], so a step that lands there may stay. "
+        "Bound its argument if it belongs inside"
+    )

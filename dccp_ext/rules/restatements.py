@@ -52,3 +52,20 @@ def tan(atom: Any) -> Restated:
 def condition_number(atom: Any) -> Restated:
     (matrix,) = atom.args
     return cp.lambda_max(matrix) * cp.inv_pos(cp.lambda_min(matrix)), []
+
+
+def atan2(atom: Any) -> Restated:
+    y, x = atom.args
+    angle = variable_like(atom)
+    sine, cosine = cp.nlp.sin(angle), cp.nlp.cos(angle)
+    across = cp.multiply(y, cosine) - cp.multiply(x, sine)
+    along = cp.multiply(x, cosine) + cp.multiply(y, sine)
+    return angle, [across == 0, along >= 0, angle >= -np.pi, angle <= np.pi]
+
+
+def power(atom: Any) -> Restated:
+    base, exponent = atom.args
+    if not base.is_constant():
+        return cp.exp(cp.multiply(exponent, cp.log(base))), []
+    own = variable_like(exponent)
+    return atom.copy([base, own]), [own == exponent]

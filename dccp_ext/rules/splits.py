@@ -19,6 +19,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import nonneg_wrap
 
 from dccp_ext.atoms.known_convex import KnownConvex
+from dccp_ext.atoms.special import Asin
 from dccp_ext.rules.complex_parts import zeros
 from dccp_ext.rules.definitions import picked, positions, reduced_rows, shaped
 from dccp_ext.rules.factoring import signed_squares
@@ -310,6 +311,23 @@ def xexp(atom: Any, split: SplitOf) -> Split:
     """if its argument is affine"""
     _require_affine(atom)
     return Split(cp.xexp(nonneg_wrap(atom.args[0])), None)
+
+
+def arcsine(atom: Any, split: SplitOf) -> Split:
+    """if its argument is affine
+
+    Beyond its tangent at zero, the arcsine rises convexly on the right and falls concavely on
+    the left.
+    """
+    _require_affine(atom)
+    (x,) = atom.args
+    right, left = (Asin(side) - side for side in (cp.pos(x), cp.neg(x)))
+    halves = Split(KnownConvex(right) + x, KnownConvex(left))
+    return (
+        halves
+        if isinstance(atom, Asin)
+        else _sum([-halves, split(cp.Constant(np.pi / 2))], x.shape)
+    )
 
 
 def smooth(lipschitz: float | None) -> SplitRule:

@@ -37,15 +37,18 @@ from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from dccp_ext.atoms import penalties
+from dccp_ext.atoms import penalties, special
+from dccp_ext.atoms.interpolation import Interp
 from dccp_ext.atoms.known_convex import KnownConvex
 from dccp_ext.atoms.smooth import SmoothFunction
 from dccp_ext.kernels import scalar, vector
 from dccp_ext.kernels.indefinite import SmoothElementwise
+from dccp_ext.kernels.special import ATAN, ERF, LOG_NDTR, Angle, LogGamma
 from dccp_ext.rules import (
     complex_parts,
     definitions,
     elementwise,
+    functions,
     implicit,
     linear,
     products,
@@ -101,6 +104,7 @@ BY_SETTING = "convex or concave, by its setting"
 PRODUCT = "product, bounded by squares"
 RATIO = "product with a reciprocal"
 SMOOTH = "smooth, bounded by its tangent and a square"
+HALF_ANGLE = "atan of a ratio with a root"
 DEFINED = "written in other atoms"
 LOGICAL = "boolean variables and linear constraints"
 
@@ -269,6 +273,22 @@ RULES: dict[type, Rule | Refusal] = {
         ),
     ),
     # Ours.
+    special.Atan: smooth_elementwise(ATAN),
+    special.Erf: smooth_elementwise(ERF),
+    special.LogNdtr: smooth_elementwise(LOG_NDTR),
+    special.GammaLn: Rule(SMOOTH, of_kernel(LogGamma())),
+    special.Atan2: Rule(
+        SMOOTH, of_kernel(Angle()), restate=restatements.atan2, remark=remarks.atan2
+    ),
+    special.Asin: Rule(HALF_ANGLE, functions.asin, splits.arcsine),
+    special.Acos: Rule(HALF_ANGLE, functions.acos, splits.arcsine),
+    special.VariablePower: Rule("exp(y log x)", functions.power, restate=restatements.power),
+    Interp: Rule(
+        "a convex table minus another",
+        functions.interp,
+        splits.through(definitions.hinges),
+        remark=remarks.interp,
+    ),
     SmoothFunction: Rule(SMOOTH, reductions.smooth_function, splits.smooth_function),
     **_each(
         defined_as(penalties.Penalty.definition),

@@ -20,7 +20,16 @@ from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.tape.budget import ARGUMENT_BYTES, TERM_BYTES, Budget
-from dccp_ext.tape.values import ONE_WIRE, Data, Real, Signal, are_equal, data, side_by_side
+from dccp_ext.tape.values import (
+    ONE_WIRE,
+    ZERO_WIRE,
+    Data,
+    Real,
+    Signal,
+    are_equal,
+    data,
+    side_by_side,
+)
 
 
 class Role(IntEnum):
@@ -125,6 +134,11 @@ class Tape:
         shape = _common_shape([signal.shape, factor.shape])
         wires = self._new(shape, 1)
         self._record(wires.ravel(), _flat(signal.wires, shape), factor, shape)
+        if factor.shape and factor.refresh is None:
+            is_zero = (dense(factor.value) == 0) | (signal.wires == ZERO_WIRE)
+            wires = np.where(
+                is_zero & np.isfinite(dense(factor.value)), ZERO_WIRE, wires
+            )  # So that rules can see it.
         return Signal(self, wires, signal.depth)
 
     def negate(self, signal: Signal) -> Signal:

@@ -51,7 +51,7 @@ def check_lowering(expr: cp.Expression, seed: int = 0) -> None:
                 rise = middle.terms[program.facts.is_convex] - chord
                 sample.require(rise, chord, "A term that is taken for convex is not")
             for batch in program.batches:
-                if batch.kernel.convex:
+                if batch.kernel.convex or batch.kernel.kinked:
                     _require_subgradients(sample, batch, point)
                 else:
                     _require_gradients(sample, batch, point)

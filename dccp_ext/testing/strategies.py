@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from dccp_ext.atoms import penalties
+from dccp_ext.atoms import penalties, special
+from dccp_ext.atoms.interpolation import interp
 from dccp_ext.atoms.smooth import smooth
 from dccp_ext.rules.definitions import picked
 from dccp_ext.testing.sampling import is_defined, value_of
@@ -160,6 +161,13 @@ def _cosines_gradient(x: Any) -> Any:
     return -np.sin(x)
 
 
+def _table(tree: _Tree) -> cp.Expression:
+    count = tree.one_of(1, 2, 5, 101)
+    knots, heights = np.linspace(-2, 2, count), tree.numbers((count,))
+    values = tree.one_of(heights, knots**2, np.sin(2 * knots), cp.Parameter(count, value=heights))
+    return interp(tree.real(), knots, values)
+
+
 def _complex_part(tree: _Tree) -> cp.Expression:
     first = tree.complex((2,))
     combine = tree.one_of(
@@ -177,7 +185,10 @@ _GROWERS: list[Grower] = [
     lambda t: t.paired(cp.maximum, t.real(), t.one_of(t.real, t.numbers)),
     lambda t: t.paired(cp.minimum, t.real(), t.one_of(t.real, t.numbers)),
     lambda t: t.paired(t.one_of(cp.rel_entr, cp.kl_div), t.positive(), t.positive),
-    *(_matmul, _quad_form, _parameter_power, _complex_part),
+    *(_matmul, _quad_form, _parameter_power, _complex_part, _table),
+    lambda t: t.paired(special.atan2, t.nonzero(), t.real),
+    lambda t: t.paired(special.power, t.positive(), t.real),
+    *_on(_Tree.real, special.atan, special.erf, special.log_ndtr),
     lambda t: cp.kron(t.numbers((2, 1)), t.real((2, 2))),
     lambda t: cp.convolve(t.numbers((2,)), t.real((3,))),
     lambda t: t.one_of(cp.hstack, cp.vstack, cp.concatenate)([t.real((2,)), t.real((2,))]),
@@ -192,8 +203,8 @@ _GROWERS: list[Grower] = [
     *_on(_Tree.real, partial(smooth, _cosines, _cosines_gradient, lipschitz=1)),
     *_on(_Tree.real, penalties.scad, penalties.mcp, penalties.capped_l1, penalties.log_penalty),
     *_on(_Tree.real, partial(penalties.lq_penalty, eps=0.5)),
-    *_on(_Tree.small, cp.nlp.tan, cp.nlp.atanh, cp.log1p),
-    *_on(_Tree.positive, cp.log, cp.entr, cp.sqrt, cp.inv_pos, cp.xexp),
+    *_on(_Tree.small, cp.nlp.tan, cp.nlp.atanh, cp.log1p, special.asin, special.acos),
+    *_on(_Tree.positive, cp.log, cp.entr, cp.sqrt, cp.inv_pos, cp.xexp, special.gammaln),
     lambda t: cp.power(t.positive(), t.one_of(3, 1.5, 0.3, -2, 2.7), approx=t.one_of(True, False)),
     *_reducing(_Tree.real, cp.sum, cp.max, cp.min, cp.log_sum_exp, cp.prod),
     *_reducing(_Tree.either, cp.norm1, cp.norm_inf),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dccp_ext.kernels
-from dccp_ext.kernels import indefinite, matrix, scalar, shared, vector
+from dccp_ext.kernels import indefinite, matrix, scalar, shared, special, tables, vector
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.implicit import Implicit
@@ -22,6 +22,8 @@ OF_ONE = [
     *(scalar.NegEntropy(), scalar.XExp(), indefinite.Reciprocal(), shared.Shared()),
     *map(scalar.Power, (-2.0, -0.5, 0.3, 1.5, 3.0)),
     *(each for each in vars(elementwise).values() if isinstance(each, Kernel)),
+    *(special.ATAN, special.ERF, special.LOG_NDTR, special.LogGamma()),
+    *(tables.convex_table(np.linspace(-1, 1, n), np.arange(n + 1.0)) for n in (3, 50)),
     indefinite.SmoothElementwise(np.arctan, lambda a: 1 / (1 + a**2), None),
 ]
 OF_A_VECTOR = [
@@ -38,7 +40,7 @@ CASES = [
     *((kernel, 1) for kernel in OF_ONE),
     *((kernel, 4) for kernel in OF_A_VECTOR),
     *((kernel, 9) for kernel in OF_A_MATRIX),
-    *((scalar.RelativeEntropy(), 2), (indefinite.Product(), 2)),
+    *((scalar.RelativeEntropy(), 2), (indefinite.Product(), 2), (special.Angle(), 2)),
     *((matrix.MatrixRelativeEntropy(()), 18), (matrix.MatrixFraction(3), 15)),
     *((matrix.SingularNorm(rows, nuclear), 6) for rows in (2, 3) for nuclear in (False, True)),
 ]
@@ -103,4 +105,4 @@ def test_every_kernel_that_newton_steps_meet_has_a_case():
         for each in vars(importlib.import_module(found.name)).values()
         if inspect.isclass(each) and issubclass(each, Kernel) and not inspect.isabstract(each)
     }
-    assert classes - {type(kernel) for kernel, _ in CASES} == {Implicit}
+    assert classes - {type(kernel) for kernel, _ in CASES} == {Implicit, tables._Chords}

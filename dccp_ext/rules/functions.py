@@ -1,0 +1,79 @@
+"""Rules for the functions that we add to cvxpy's: special ones, tables and the user's own."""
+
+from typing import Any
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.atoms.interpolation import checked_table, polyline
+from dccp_ext.conic.cones import Cone
+from dccp_ext.kernels.scalar import Exp, NegLog
+from dccp_ext.kernels.special import ATAN
+from dccp_ext.kernels.tables import convex_table
+from dccp_ext.kernels.vector import NegGeoMean
+from dccp_ext.rules.products import reciprocal, times
+from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.values import ZERO_WIRE, Data, Real, Signal, data
+
+
+def asin(atom: Any, tape: Tape, arg: Signal) -> Signal:
+    """By the half-angle formula, whose root gives the domain and its infinite slopes."""
+    cosine = -tape.each(NegGeoMean((0.5, 0.5)), arg + 1.0, -arg + 1.0)
+    return tape.each(ATAN, times(tape, arg, reciprocal(tape, cosine + 1.0))) * 2.0
+
+
+def acos(atom: Any, tape: Tape, arg: Signal) -> Signal:
+    return -asin(atom, tape, arg) + np.pi / 2
+
+
+def power(atom: Any, tape: Tape, base: Real, exponent: Real) -> Signal:
+    """``exp(y log x)``. The entries of x that are zero by their data stay out of the logarithm."""
+    logarithm: Real
+    if isinstance(base, Data):
+        is_zero = tape.pin(base.map(lambda x: x == 0))
+        logarithm = base.map(_logarithm)
+    else:
+        is_zero = base.wires == ZERO_WIRE
+        logarithm = -tape.each(NegLog(), base + data(is_zero))
+    result = tape.each(Exp(), times(tape, logarithm, exponent))
+    if not is_zero.any():
+        return result
+    is_zero = np.broadcast_to(is_zero, atom.shape)
+    exponents = tape.signal(exponent).map(lambda wires: np.broadcast_to(wires, atom.shape)[is_zero])
+    tape.require(Cone.NONNEG, -exponents)
+    return result * data(~is_zero)
+
+
+def _logarithm(base: Array) -> Array:
+    if (base < 0).any():
+        raise ValueError(f"power: the base must not be negative, but holds {base.min()}.")
+    return np.asarray(np.log(base + (base == 0)))
+
+
+def interp(atom: Any, tape: Tape, arg: Signal, xp: Data, fp: Data) -> Signal:
+    """One convex table takes the kinks that turn up, and another those that turn down.
+
+    Their argument runs from -2 to 2 across the table, and their values are of order one. That
+    tells the compiler the sizes of the variables, and so puts starts inside the table.
+    """
+    line = polyline(*checked_table(tape.pin(xp), tape.pin(fp)), *atom.reach)
+    (left, right), height = line.ends, float(np.ptp(line.heights)) / 2 or 1.0
+    width = (right - left) / 4 or 1.0
+    # Measured from the middle, knots that crowd at zero would lose their digits.
+    is_crowded = np.diff(line.kinks).min(initial=np.inf) < 1e-6 * width
+    middle = 0.0 if is_crowded else (left + right) / 2
+    position, start = (arg - middle) * (1 / width), np.array([[(left - middle) / width]])
+    kinks, turns = (line.kinks - middle) / width, line.turns * (width / height)
+    slope, level = line.slopes[0] * (width / height), line.heights[0] / height
+    terms = []
+    for sign in (-1.0, 1.0):
+        if (is_own := sign * turns > 0).any():
+            slopes = np.append(0, np.cumsum(sign * turns[is_own]))
+            # The last table takes the linear part too, so that a monotone table is seen to be so.
+            is_last = sign > 0 or is_own.all()
+            slopes += sign * slope if is_last else -slopes[slopes.size // 2]
+            table = convex_table(kinks[is_own], slopes)
+            terms.append(tape.each(table, position) * sign)
+            slope, level = slope - sign * slopes[0], level - sign * table.value(start)[0]
+    straight = [] if terms else [(position - start.item()) * slope]
+    return tape.add([*terms, *straight, data(level)]) * height
