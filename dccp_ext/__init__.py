@@ -3,9 +3,9 @@
 Importing the package registers its methods, so that ``problem.solve(method="dc")`` works.
 """
 
+from dccp_ext.atoms.function import function, smooth
 from dccp_ext.atoms.interpolation import interp
 from dccp_ext.atoms.penalties import capped_l1, log_penalty, lq_penalty, mcp, scad
-from dccp_ext.atoms.smooth import smooth
 from dccp_ext.atoms.special import acos, asin, atan, atan2, erf, gammaln, log_ndtr, power
 from dccp_ext.driver import solve as _solve_module
 from dccp_ext.driver.records import Step
@@ -34,6 +34,7 @@ __all__ = [
     "curvature",
     "erf",
     "explain",
+    "function",
     "gammaln",
     "interp",
     "is_dc",

@@ -230,6 +230,8 @@ INDEFINITE_ATOMS = {
     "power of numbers": Case(lambda x: dc.power(np.array([0, 0.5, 1, 3]), x), POSITIVE_V),
     "interp": Case(lambda x: dc.interp(x, [-1.5, -0.5, 0.2, 1.7], [1, -1, 2, 1.5]), M),
     "interp long": Case(lambda x: dc.interp(x, KNOTS, np.sin(2 * KNOTS)), V),
+    "function": Case(lambda x: dc.function(lambda a, b: np.sin(np.outer(a, b)), x[0], x[1]), M),
+    "function of entries": Case(lambda x: dc.function(np.hypot, x, x[0, 0], elementwise=True), M),
     "scad": Case(partial(dc.scad, lam=0.5, a=3), M),
     "mcp": Case(partial(dc.mcp, lam=0.7, gamma=2), M),
     "capped_l1": Case(partial(dc.capped_l1, theta=1.15), M),

@@ -30,6 +30,7 @@ from dccp_ext.compiler.scaling.thresholds import at_thresholds
 from dccp_ext.compiler.scaling.units import has_same_units, infer_units
 from dccp_ext.compiler.stencil import Stencil, Terms, cut_stencil
 from dccp_ext.conic.cones import Cone
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.program.program import (
     Batch,
     ConeBatch,
@@ -184,6 +185,9 @@ def compile_program(
     is_bound = np.zeros(matrix.shape[0], dtype=bool)
     is_bound[rows] = (sole[0][rows] >= 0) & ~is_equality[:row_count]
     batches = [batch for level in levels for batch in level.batches]
+    for nodes in batches:
+        if isinstance(nodes.kernel, BlackBox):
+            nodes.kernel.confine(nodes.args(facts.lower), nodes.args(facts.upper))
     integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
     check_time()
     if earlier is not None and has_same_units(matrix, earlier.measured):

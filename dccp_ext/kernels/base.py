@@ -159,7 +159,10 @@ class Kernel(ABC):
         return np.sqrt(np.square(slope * spread).sum(axis=1))
 
     def degrees(self, count: int) -> Array | None:
-        """The powers of the arguments' units in the value's; None if they must be pure numbers."""
+        """The powers of the arguments' units in the value's.
+
+        None if they must be pure numbers, and empty if nothing is known of them.
+        """
         return np.full(count, 1 / count)
 
     def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -139,17 +139,5 @@ class BoundedElementwise(SmoothElementwise):
     highest = 1.0
 
 
-@dataclass(frozen=True)
 class SmoothOfArray(Smooth):
-    """A function from an array to a number, which is called on one array at a time."""
-
-    function: Callable[[Array], Array]
-    gradient: Callable[[Array], Array]
-    lipschitz: float | None
-    shape: tuple[int, ...]
-
-    def value(self, args: Array) -> Array:
-        return np.array([self.function(row.reshape(self.shape)) for row in args]).ravel()
-
-    def slope(self, args: Array) -> Array:
-        return np.array([self.gradient(row.reshape(self.shape)).ravel() for row in args])
+    """One that takes a call of the user's code for each point."""

@@ -21,5 +21,30 @@ class KernelSettings:
     at_knot: float = 1e-7
     """In spreads: a point this near to a knot has the subgradients of that knot."""
 
+    # The user's functions. A scale is an argument's size, or how far it must move to matter.
+    remembered: int = 16
+    """Points whose values and derivatives are kept."""
+    same_point: float = 1e-10
+    """In scales: within this, differences are not taken again."""
+    short_move: float = 1e-3
+    """In scales: after a shorter step the end is near, and differences become central."""
+    noisy: float = 1e-11
+    """With more relative noise than this, differences are always central."""
+    noise_spacings: tuple[float, ...] = (1e-6, 1e-4, 1e-2)
+    """In scales: of the points from which noise is measured, until the function shows in them."""
+    misjudged_scale: float = 100.0
+    """Differences are taken again if they show that their scale was off by this factor."""
+    secant_margin: float = 100.0
+    """A secant update needs a step this many times the Jacobian's relative error."""
+    secant_angle: float = 1e-3
+    """The least cosine between a step and its secant's error, for an update of rank one."""
+    stale_hessian: float = 0.3
+    """With a ``jac``, a Hessian that misses this share of its change is measured again."""
+    most_hessian_entries: float = 1e7
+    """Beyond so many, a function's own curvature is left out, as by Gauss and Newton."""
+    jac_steps: tuple[float, ...] = (1e-7, 1e-5, 1e-3)
+    """In scales. A ``jac`` is wrong if it is outside the differences on both sides at them all."""
+    jac_tolerance: float = 1e-3
+
 
 KERNELS = KernelSettings()

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, dense
 from dccp_ext.atoms.interpolation import checked_table, polyline
 from dccp_ext.conic.cones import Cone
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.kernels.special import ATAN
 from dccp_ext.kernels.tables import convex_table
 from dccp_ext.kernels.vector import NegGeoMean
 from dccp_ext.rules.products import reciprocal, times
+from dccp_ext.tape.budget import ARGUMENT_BYTES
 from dccp_ext.tape.tape import Tape
-from dccp_ext.tape.values import ZERO_WIRE, Data, Real, Signal, data
+from dccp_ext.tape.values import ZERO_WIRE, Data, Real, Signal, data, side_by_side
 
 
 def asin(atom: Any, tape: Tape, arg: Signal) -> Signal:
@@ -77,3 +79,15 @@ def interp(atom: Any, tape: Tape, arg: Signal, xp: Data, fp: Data) -> Signal:
             slope, level = slope - sign * slopes[0], level - sign * table.value(start)[0]
     straight = [] if terms else [(position - start.item()) * slope]
     return tape.add([*terms, *straight, data(level)]) * height
+
+
+def call(atom: Any, tape: Tape, *args: Real) -> Signal:
+    """A node for each entry of the result. Arguments with no variables are not differentiated."""
+    fixed = [dense(tape.pin(arg)) if isinstance(arg, Data) else None for arg in args]
+    signals = [arg for arg in args if isinstance(arg, Signal)]
+    entries = side_by_side(*(signal.map(np.ravel) for signal in signals))
+    width = len(signals) if atom.callee.is_elementwise else entries.shape[0]
+    tape.budget.check(ARGUMENT_BYTES * atom.size * width)
+    kernel = BlackBox(atom.callee.bound(fixed), atom.lipschitz)
+    rows = side_by_side(entries[kernel.places], tape.signal(data(kernel.tags))[:, None])
+    return tape.apply(kernel, rows).reshape(*atom.shape)

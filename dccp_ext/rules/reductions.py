@@ -9,7 +9,6 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import dense
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels import vector
-from dccp_ext.kernels.indefinite import SmoothOfArray
 from dccp_ext.kernels.scalar import Square
 from dccp_ext.rules.elementwise import absolute
 from dccp_ext.rules.linear import along_axis, in_lines, scan
@@ -95,8 +94,3 @@ def quad_over_lin(atom: Any, tape: Tape, top: Value, bottom: Real) -> Signal:
         assert isinstance(weight, Data)
         return tape.sum(tape.each(Square(), entries), weight)
     return tape.apply(vector.QuadOverLin(), side_by_side(entries, divisor))
-
-
-def smooth_function(atom: Any, tape: Tape, arg: Signal) -> Signal:
-    kernel = SmoothOfArray(atom.function, atom.gradient, atom.lipschitz, arg.shape)
-    return tape.apply(kernel, arg.map(np.ravel))

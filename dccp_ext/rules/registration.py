@@ -7,7 +7,7 @@ import cvxpy as cp
 from cvxpy.atoms.atom import Atom
 
 from dccp_ext.arrays import Array
-from dccp_ext.atoms.smooth import checked_lipschitz
+from dccp_ext.atoms.function import checked_lipschitz
 from dccp_ext.kernels.indefinite import SmoothElementwise
 from dccp_ext.rules import tree
 from dccp_ext.rules.table import RULES, Refusal, Rule, defined_as, smooth_elementwise
@@ -89,5 +89,5 @@ def _unless_elementwise(atom: Any) -> Refusal | None:
         return None
     return Refusal(
         "value= and slope= suit only an atom that acts on each entry of one argument",
-        "register it with an expansion, which may use dc.smooth",
+        "register it with an expansion, which may use dc.function",
     )

@@ -336,7 +336,8 @@ def smooth(lipschitz: float | None) -> SplitRule:
     def rule(atom: Any, split: SplitOf) -> Split:
         """if its argument is affine and a Lipschitz constant is known"""
         if lipschitz is None:
-            raise NoSplit(atom, "Give it a Lipschitz constant: the split is made from that.")
+            way_out = "Give it a Lipschitz constant, in dc.smooth or dc.register_rule."
+            raise NoSplit(atom, way_out)
         _require_affine(atom)
         (arg,) = atom.args
         h = (cp.square(arg) if atom.shape else cp.sum_squares(arg)) * (lipschitz / 2)

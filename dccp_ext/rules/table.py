@@ -38,9 +38,9 @@ from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from dccp_ext.atoms import penalties, special
+from dccp_ext.atoms.function import Function, SmoothFunction
 from dccp_ext.atoms.interpolation import Interp
 from dccp_ext.atoms.known_convex import KnownConvex
-from dccp_ext.atoms.smooth import SmoothFunction
 from dccp_ext.kernels import scalar, vector
 from dccp_ext.kernels.indefinite import SmoothElementwise
 from dccp_ext.kernels.special import ATAN, ERF, LOG_NDTR, Angle, LogGamma
@@ -289,7 +289,7 @@ RULES: dict[type, Rule | Refusal] = {
         splits.through(definitions.hinges),
         remark=remarks.interp,
     ),
-    SmoothFunction: Rule(SMOOTH, reductions.smooth_function, splits.smooth_function),
+    **_each(Rule(SMOOTH, functions.call, splits.smooth_function), Function, SmoothFunction),
     **_each(
         defined_as(penalties.Penalty.definition),
         *(penalties.Scad, penalties.Mcp, penalties.CappedL1),
@@ -351,7 +351,7 @@ CONSTRAINTS: dict[type, Relation] = {
 
 _UNKNOWN_ATOM = Refusal(
     "there is no rule for its class",
-    "write it with other atoms or dc.smooth, or give it a rule with dc.register_rule",
+    "write it with other atoms or dc.function, or give it a rule with dc.register_rule",
 )
 _UNKNOWN_CONSTRAINT = Refusal(
     "there is no rule for this kind of constraint", "write it with <=, >=, ==, >> or a cvxpy cone"

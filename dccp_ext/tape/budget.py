@@ -1,6 +1,6 @@
 """Counts what a model will cost in memory while it is read, before any of it is allocated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class TooLarge(MemoryError):
 class Budget:
     spent: int = 0
     allowed: float | None = None
+
+    def check(self, byte_count: int) -> None:
+        """Raise if so much more could not be spent."""
+        replace(self).spend(byte_count)
 
     def spend(self, byte_count: int) -> None:
         self.spent += byte_count

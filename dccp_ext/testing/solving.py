@@ -73,6 +73,7 @@ def _require_subgradients(sample: Sample, batch: Batch, point: Point) -> None:
 def _require_gradients(sample: Sample, batch: Batch, point: Point) -> None:
     args, kernel = batch.args(point.terms), batch.kernel
     direction = sample.random.normal(size=args.shape) * np.where(batch.domain, abs(args), 1)
+    direction[batch.args(point.program.is_constant)] = 0
     ahead, behind = (kernel.value(args + side * DIFFERENCE_STEP * direction) for side in (1, -1))
     rate = (batch.args(point.tangents.term_slopes) * direction).sum(axis=1)
     error = abs((ahead - behind) / (2 * DIFFERENCE_STEP) - rate)

@@ -12,8 +12,8 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from dccp_ext.atoms import penalties, special
+from dccp_ext.atoms.function import function, smooth
 from dccp_ext.atoms.interpolation import interp
-from dccp_ext.atoms.smooth import smooth
 from dccp_ext.rules.definitions import picked
 from dccp_ext.testing.sampling import is_defined, value_of
 
@@ -200,6 +200,8 @@ _GROWERS: list[Grower] = [
     *_on(_Tree.real, cp.square, cp.exp, cp.logistic, cp.pos, cp.neg, lambda x: -x, lambda x: x**4),
     *_on(_Tree.real, cp.nlp.sin, cp.nlp.cos, cp.nlp.tanh, cp.nlp.asinh, cp.nlp.normcdf),
     *_on(_Tree.real, cp.nlp.sinh, partial(cp.huber, M=0.5)),
+    lambda t: function(np.outer, t.real((2,)), t.real((3,))),
+    lambda t: t.paired(partial(function, np.logaddexp, elementwise=True), t.real(), t.real),
     *_on(_Tree.real, partial(smooth, _cosines, _cosines_gradient, lipschitz=1)),
     *_on(_Tree.real, penalties.scad, penalties.mcp, penalties.capped_l1, penalties.log_penalty),
     *_on(_Tree.real, partial(penalties.lq_penalty, eps=0.5)),

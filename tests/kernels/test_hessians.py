@@ -10,6 +10,7 @@ import pytest
 import dccp_ext.kernels
 from dccp_ext.kernels import indefinite, matrix, scalar, shared, special, tables, vector
 from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.rules import elementwise
@@ -30,7 +31,6 @@ OF_A_VECTOR = [
     *(vector.Max(), vector.Norm2(), vector.PNorm(1.5), vector.PNorm(3.0), vector.LogSumExp()),
     *(vector.NegPNorm(0.5), vector.NegPNorm(-1.0), vector.NegGeoMean((0.1, 0.2, 0.3, 0.4))),
     *(vector.SumLargest(1.5), vector.QuadOverLin()),
-    indefinite.SmoothOfArray(lambda a: np.sin(a.sum()), lambda a: 0 * a + np.cos(a.sum()), 4, (4,)),
 ]
 OF_A_MATRIX = [
     *(matrix.LargestEigenvalues(1), matrix.LargestEigenvalues(1.5), matrix.NegLogDet()),
@@ -105,4 +105,4 @@ def test_every_kernel_that_newton_steps_meet_has_a_case():
         for each in vars(importlib.import_module(found.name)).values()
         if inspect.isclass(each) and issubclass(each, Kernel) and not inspect.isabstract(each)
     }
-    assert classes - {type(kernel) for kernel, _ in CASES} == {Implicit, tables._Chords}
+    assert classes - {type(kernel) for kernel, _ in CASES} == {Implicit, BlackBox, tables._Chords}

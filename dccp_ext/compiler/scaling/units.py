@@ -92,6 +92,8 @@ def _node_equations(batch: Batch, column_count: int) -> tuple[Array, Array]:
     degrees = batch.kernel.degrees(batch.arity)
     if degrees is None:
         return np.vstack([nodes, args.reshape(-1, 1)]), np.ones(1)
+    if not degrees.size:
+        return nodes[:0], np.ones(1)
     # A norm's entries are tied one by one; through their mean, a free one could take any unit.
     is_alike = degrees == degrees[0] if batch.kernel.convex else np.arange(batch.arity) == 0
     count = int(is_alike.sum())
