@@ -59,6 +59,8 @@ class Result:
     """How the proof ended, and which parts of the model it had to relax."""
     brackets: list[Bracket] = field(default_factory=list)
     """The value and the bound as the proof went on."""
+    function_calls: int = 0
+    """Of the functions given to `function` and `smooth`, over all starts; not of their ``jac``."""
     nodes: int = 0
     """With integer variables: the search's local solves and master problems, over all starts."""
     heuristics: Mapping[str, Tally] = field(default_factory=dict)
@@ -130,6 +132,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         statuses = [start.status for start in result.starts]
         counts = [f"{statuses.count(status)} {status}" for status in sorted(set(statuses))]
         facts.append(("starts", ", ".join(counts)))
+    if result.function_calls:
+        facts.append(("function calls", str(result.function_calls)))
     parts = (
         f"compiling {result.compile_time:.3f}, solver {result.solver_time:.3f}, "
         f"other {result.other_time:.3f}"

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import cvxpy as cp
 
+from dccp_ext.atoms.calls import counting_calls
 from dccp_ext.driver.answer import judge
 from dccp_ext.driver.certification import certify, local_settings
 from dccp_ext.driver.first_start import first_start
@@ -21,6 +22,7 @@ from dccp_ext.search.starts import Start
 from dccp_ext.termination.reasons import Termination
 
 
+@counting_calls()
 def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keywords]) -> Result:
     """Find a local solution of a DC problem.
 

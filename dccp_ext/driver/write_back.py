@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dccp_ext import cvxpy_internals
+from dccp_ext.atoms.calls import ledger
 from dccp_ext.certify.certificate import gap_between, has_value
 from dccp_ext.driver import display
 from dccp_ext.driver.answer import Answer
@@ -45,6 +46,7 @@ def write_back(call: Call, model: Model, answer: Answer, compile_time: float) ->
         solver=best.counters.solver_name,
         compile_time=compile_time,
         solver_time=sum(each.counters.solver_seconds for each in answer.starts.values()),
+        function_calls=ledger().calls + sum(each.function_calls for each in answer.starts.values()),
         total_time=time.time() - call.began,
         nodes=sum(each.nodes for each in answer.starts.values()),
         heuristics=_tallies(answer),

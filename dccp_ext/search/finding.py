@@ -39,6 +39,7 @@ class Finding:
     counters: Counters = field(default_factory=Counters)
     tallies: dict[str, Tally] = field(default_factory=dict)
     restarts: int = 0
+    function_calls: int = 0
     nodes: int = 0
     error: Exception | None = None
     """What to raise if no other start does better."""

@@ -16,7 +16,7 @@ import joblib
 import numpy as np
 import threadpoolctl
 
-from dccp_ext.atoms.smooth import UserFunctionError
+from dccp_ext.atoms.calls import UserFunctionError, counting_calls
 from dccp_ext.local.limits import Settings
 from dccp_ext.local.run import Observer
 from dccp_ext.methods.papers.handover import Method
@@ -80,11 +80,15 @@ def search_from(
     job: Job, number: int, start: Start, observe: Observer | None = None
 ) -> tuple[int, Finding]:
     # Finding the BLAS libraries takes longer than many a single start.
-    with _one_blas_thread.held() if job.start_count > 1 else nullcontext():
+    one_thread = _one_blas_thread.held() if job.start_count > 1 else nullcontext()
+    with one_thread, counting_calls() as ledger:
         try:
-            return number, search(job.program, job.method, job.settings, start, observe)
+            finding = search(job.program, job.method, job.settings, start, observe)
+            if not (finding.termination.is_by_user or finding.termination.is_proof):
+                ledger.require_values()
         except UserFunctionError as error:
-            return number, Finding(Termination.FUNCTION_FAILED, str(error), error=error)
+            finding = Finding(Termination.FUNCTION_FAILED, str(error), error=error)
+    return number, replace(finding, function_calls=ledger.calls)
 
 
 def _search_in_worker(

@@ -5,6 +5,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone, eigenvalues
 from dccp_ext.kernels.base import Domain
+from dccp_ext.kernels.tables import LongTable
 from dccp_ext.program.point import Point
 from dccp_ext.subproblem.model import Subproblem, Weights
 
@@ -19,7 +20,7 @@ def lagrangian_weights(point: Point, model: Subproblem, weights: Weights) -> Arr
     for level in reversed(program.levels):
         for batch in level.batches:
             weight, slope = columns[batch.columns, None], batch.args(slopes)
-            if batch.kernel.convex:
+            if batch.kernel.convex or isinstance(batch.kernel, LongTable):
                 rise, fall = weights.rises[batch.columns, None], weights.falls[batch.columns, None]
                 model_slope = batch.args(model.tangents.term_slopes)
                 if Domain.STEEP in batch.domain:
@@ -27,6 +28,10 @@ def lagrangian_weights(point: Point, model: Subproblem, weights: Weights) -> Arr
                     near = AT_EDGE * batch.args(point.tangents.term_spreads)
                     slope = np.where(batch.args(point.terms) <= near, model_slope, slope)
                 kept = batch.args(weights.terms) + fall * model_slope
+                if isinstance(batch.kernel, LongTable):
+                    where = batch.args(point.terms), batch.args(point.tangents.term_spreads)
+                    chord = np.divide(kept, rise, out=slope.copy(), where=rise > 0)
+                    kept = rise * batch.kernel.nearest_subgradient(*where, chord)
                 terms[batch.terms] = (kept + (weight - rise) * slope).ravel()
             else:
                 terms[batch.terms] = (weight * slope).ravel()
