@@ -36,25 +36,40 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     method
         ``"dc"``, our own recipe, or a paper's: ``"scp"``, ``"penalty_ccp"``, ``"dca_cone"``
         or ``"multipenalty"``. The papers' parameters, such as ``tau``, are further keywords.
-    solver, solver_opts
-        The solver for the convex subproblems and its options, as in cvxpy.
-    verbose
-        Print the iterations and a summary.
-    warm_start
+    solver : default None
+        The conic solver for the convex steps. None chooses one for each subproblem.
+    solver_opts : default None
+        A dict of that solver's options.
+    verbose : default False
+        Print a line for each iteration, or for each start, and a summary.
+    warm_start : default True
         Start from the variables' values. Those without one get a seeded start.
-    max_iter, time_limit
-        Iterations for each start (1000), and seconds for the whole call.
-    tol, feas_tol
-        The relative KKT residual (1e-5) and the violation (1e-6) that ``optimal`` allows.
-    best_of, seed, n_jobs
-        The number of starts, the seed that they come from, and joblib's number of workers.
-    callback
+    max_iter : default None
+        Convex and Newton steps for each start. None is 1000.
+    max_nodes : default None
+        With integer variables, the search's budget of local solves for each start.
+    time_limit : default None
+        Seconds for the whole call.
+    tol : default 1e-5
+        The largest ``stationarity``, a relative KKT residual, that counts as critical.
+    feas_tol : default 1e-6
+        The largest ``violation`` that counts as feasible.
+    best_of : default 1
+        The number of starts.
+    seed : default 0
+        The seed that they come from. None draws a new one.
+    n_jobs : default None
+        joblib's number of workers for them. -1 uses every core.
+    callback : default None
         Called with each `Step`. Returning True stops the solve.
-    accelerate, polish
-        With both off, a paper's method follows its paper step for step.
-    certify
+    accelerate, polish : default True
+        With both off, a paper's method follows its paper step for step. Without ``polish``, no
+        method takes Newton steps or looks beyond its first answer.
+    certify : default False
         Have SCIP prove a bound on the global optimum, and take any better point that it finds.
         It needs the ``certify`` extra, and gets 30 seconds unless there is a ``time_limit``.
+    requires_grad : default False
+        Prepare ``problem.derivative()`` and ``problem.backward()``.
 
     Examples
     --------
