@@ -1,24 +1,30 @@
 """From a local answer to a bound on the global optimum, and perhaps a better answer.
 
-1. Translate the program for SCIP, in the scales of the local answer.
-2. Give SCIP that answer, and let it branch until the gap closes or its time is up.
-3. If SCIP ends with a better point, or the local solve was cut short, search on from there.
-4. If the time ran out on an open gap, try more starts: they find good points sooner than SCIP.
+1. Translate the program for SCIP, in a stable form and in the scales of the local answer.
+2. Bound the points that are beyond SCIP's range, by intervals.
+3. Give SCIP the answer, and let it branch until the gap closes or its time is up.
+4. If either met a better point, or the local solve was cut short, search on from there.
+5. If the time ran out on an open gap, try more starts: they find good points sooner than SCIP.
 """
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from dccp_ext.arrays import Array, dense
 from dccp_ext.certify.certificate import Certificate, gap_between, has_value
-from dccp_ext.certify.proof import GAP, INTERRUPTED, OUT_OF_TIME, Proof, prove
-from dccp_ext.certify.relaxed_parts import relaxed_parts
-from dccp_ext.certify.translation import Translation
+from dccp_ext.certify.extremes import bound_extremes
+from dccp_ext.certify.naming import parts_with_node, relaxed_parts
+from dccp_ext.certify.proof import Ending, Proof, prove
+from dccp_ext.certify.settings import CERTIFY
+from dccp_ext.certify.stable_forms import in_stable_form
+from dccp_ext.certify.translation import BeyondRange, Translation
+from dccp_ext.certify.trusted_range import TrustedRange
 from dccp_ext.local.limits import Settings
 from dccp_ext.local.run import Observer
 from dccp_ext.program.point import Point
@@ -28,15 +34,6 @@ from dccp_ext.search.multistart import Job, best_start, search_from
 from dccp_ext.search.rounds import planned
 from dccp_ext.search.starts import Start
 
-DEFAULT_SECONDS = 30.0
-"""For all four steps when there is no time_limit, since a gap can take for ever to close."""
-PROOF_SHARE, PROOF_SHARE_IF_UNFINISHED = 0.75, 0.5
-"""Of the time that the local solve leaves, SCIP's part. The rest is for steps 3 and 4."""
-MOST_FURTHER_STARTS = 20
-POLISH_SECONDS_AFTER_CTRL_C = 0.5
-STAY_NEAR = 1e4
-"""Scales the polish's first penalties. Low ones could lead it away to a worse local optimum."""
-MOST_NAMED = 3
 REFUTED = "SCIP's arithmetic missed a point that is better than its bound"
 
 
@@ -44,21 +41,30 @@ REFUTED = "SCIP's arithmetic missed a point that is better than its bound"
 class Bounding:
     problem: cp.Problem
     program: Program
+    values: Callable[[Array], Mapping[cp.Variable, Any]]
+    """Reads the user's variables from a point."""
     settings: Settings
     has_time_limit: bool
     report: Callable[[float, float], None]
     """Sees the least objective and the bound as they move."""
     observer: Callable[[int], Observer | None]
-    """Makes what sees the iterations of a start of steps 3 and 4."""
+    """Makes what sees the iterations of a start of steps 4 and 5."""
     report_start: Callable[[int, Finding], None]
 
     def run(self, starts: dict[int, Finding], first: Start) -> Certificate:
-        """Adds the findings of steps 3 and 4 to ``starts``."""
+        """Adds the findings of steps 4 and 5 to ``starts``."""
         local, began = starts[best_start(starts)], time.time()
-        seconds = self.settings.seconds_left() if self.has_time_limit else DEFAULT_SECONDS
-        share = PROOF_SHARE_IF_UNFINISHED if local.status == cp.USER_LIMIT else PROOF_SHARE
-        proof, relaxed = self._prove(local, began + share * seconds)
-        was_interrupted = proof.reason == INTERRUPTED
+        seconds = self.settings.seconds_left() if self.has_time_limit else CERTIFY.default_seconds
+        is_unfinished = local.status == cp.USER_LIMIT
+        share = CERTIFY.proof_share_if_unfinished if is_unfinished else CERTIFY.proof_share
+        try:
+            with np.errstate(all="ignore"):
+                proof = self._prove(local, began + share * seconds)
+        except TimeoutError:
+            proof = Proof(-math.inf, Ending.OUT_OF_TIME, " before SCIP could start")
+        except KeyboardInterrupt:
+            proof = Proof(-math.inf, Ending.INTERRUPTED)
+        was_interrupted = proof.ending is Ending.INTERRUPTED
         try:
             for start, deadline in self._further_starts(starts, first, proof, began + seconds):
                 self._search(start, deadline, starts)
@@ -66,47 +72,72 @@ class Bounding:
             was_interrupted = True
         if any(_refutes(each, proof.bound) for each in starts.values()):
             return Certificate(-math.inf, REFUTED, was_interrupted)
-        reason = f"{proof.reason}; relaxed: {relaxed}" if relaxed else proof.reason
-        return Certificate(proof.bound, reason, was_interrupted)
+        return Certificate(proof.bound, proof.ending.value + proof.detail, was_interrupted)
 
-    def _prove(self, local: Finding, deadline: float) -> tuple[Proof, str]:
+    def _prove(self, local: Finding, deadline: float) -> Proof:
+        """Steps 1 to 3."""
+
         def check_time() -> None:
             if time.time() > deadline:
                 raise TimeoutError
 
-        x = (
-            self.program.clipped(np.zeros(self.program.variable_count))
-            if local.x is None
-            else local.x
-        )
-        known = local.objective if has_value(local) else math.inf
+        program = in_stable_form(self.program, check_time)
+        x = program.clipped(np.zeros(program.variable_count)) if local.x is None else local.x
+        point, known = Point(program, x), local.objective if has_value(local) else math.inf
         try:
-            with np.errstate(all="ignore"):
-                translation = Translation(Point(self.program, x), check_time)
-                parts = relaxed_parts(self.problem, translation.writer.relaxed, check_time)
-                names = list(islice(parts, MOST_NAMED + 1))
-            if len(names) > MOST_NAMED:
-                names[-1] = "and more"
-            return prove(translation, known, deadline, self.report), ", ".join(names)
-        except TimeoutError:
-            return Proof(-math.inf, f"{OUT_OF_TIME} before SCIP could start"), ""
-        except KeyboardInterrupt:
-            return Proof(-math.inf, INTERRUPTED), ""
+            translation = Translation(point, check_time)
+        except BeyondRange as fault:
+            return Proof(-math.inf, Ending.BEYOND_RANGE, f": {self._name(point, fault.column)}")
+        relaxed = relaxed_parts(self.problem, translation.writer.relaxed, check_time)
+        trusted, now = TrustedRange(translation), time.time()
+        extremes = bound_extremes(trusted, known, now + CERTIFY.interval_share * (deadline - now))
+
+        def report(objective: float, bound: float) -> None:
+            self.report(objective, min(bound, extremes.bound))
+
+        proof = prove(translation, known, deadline, report, trusted.holds(point))
+        detail = proof.detail + (f"; relaxed: {relaxed}" if relaxed else "")
+        if extremes.column and (
+            extremes.bound < proof.bound or proof.ending is Ending.BEYOND_RANGE
+        ):
+            name = self._name(point, extremes.column)
+            detail += (
+                f"; beyond SCIP's range in part of the box, and bounded there by intervals: {name}"
+            )
+        if extremes.x is not None and extremes.objective < proof.objective:
+            proof = replace(proof, x=extremes.x, objective=extremes.objective)
+        return replace(proof, bound=min(proof.bound, extremes.bound), detail=detail)
+
+    def _name(self, point: Point, column: int) -> str:
+        """The user's words for a variable or a node."""
+        for batch in point.program.batches:
+            if batch.columns.start <= column < batch.columns.stop:
+                value, values = float(point.columns[column]), self.values(point.x)
+                return parts_with_node(self.problem, batch.kernel, value, values) or "a product"
+        marked = self.values(np.eye(1, point.x.size, column - 1)[0]).items()
+        return next((each.name() for each, value in marked if dense(value).any()), "a long sum")
 
     def _further_starts(
         self, starts: dict[int, Finding], first: Start, proof: Proof, end: float
     ) -> Iterator[tuple[Start, float]]:
-        """Steps 3 and 4: each start with its deadline, in the light of the findings so far."""
+        """Steps 4 and 5: each start with its deadline, in the light of the findings so far."""
         local, deadline = starts[best_start(starts)], self.settings.deadline
         is_settled = (
             local.status == cp.OPTIMAL and proof.objective >= local.objective - local.resolution
         )
         x = local.x if proof.x is None and local.status == cp.USER_LIMIT else proof.x
-        if proof.reason == INTERRUPTED:
-            deadline = min(deadline, time.time() + POLISH_SECONDS_AFTER_CTRL_C)
+        if proof.ending is Ending.INTERRUPTED:
+            deadline = min(deadline, time.time() + CERTIFY.polish_seconds_after_ctrl_c)
         if x is not None and not is_settled:
-            yield replace(first, given=x, first_penalty=STAY_NEAR, multipliers=None), deadline
-        count = max(starts) + 1 + (MOST_FURTHER_STARTS if proof.reason == OUT_OF_TIME else 0)
+            yield (
+                replace(first, given=x, first_penalty=CERTIFY.stay_near, multipliers=None),
+                deadline,
+            )
+        count = (
+            max(starts)
+            + 1
+            + (CERTIFY.most_further_starts if proof.ending is Ending.OUT_OF_TIME else 0)
+        )
         for number in range(max(starts) + 1, count):
             best = starts[best_start(starts)]
             is_closed = has_value(best) and best.objective <= proof.bound + best.resolution
@@ -124,6 +155,6 @@ class Bounding:
 
 
 def _refutes(finding: Finding, bound: float) -> bool:
-    """SCIP stays 1e-9 away from poles, for instance, and our search does not."""
-    is_past = finding.objective < bound and gap_between(finding.objective, bound) > GAP
+    """A last guard: SCIP's tolerances can lose a point even within its range."""
+    is_past = finding.objective < bound and gap_between(finding.objective, bound) > CERTIFY.gap
     return finding.status.startswith("unbounded") or (finding.is_feasible and is_past)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from dccp_ext.certify.quantity import Quantity, scale_for, total
-from dccp_ext.certify.writer import LONGEST_SUM, Push, Writer, stretches
+from dccp_ext.certify.settings import CERTIFY
+from dccp_ext.certify.writer import Push, Writer, stretches
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
 from dccp_ext.kernels import indefinite, scalar, vector
 from dccp_ext.kernels.base import Kernel
@@ -23,8 +24,6 @@ OFF_ZERO = 2e-9
 zero, the argument is moved up by this much of its scale, so that no point is lost."""
 LARGEST_EXACT_ORDER = 2
 """Up to this order, a matrix is semidefinite if its minors of orders one and two say so."""
-LARGEST_MINORS_ORDER = 30
-"""A larger semidefinite matrix keeps only its diagonal: the minors grow with the square."""
 NORMCDF_CUBIC, NORMCDF_ERROR = 0.044715, 2e-4
 """The normal distribution is within the error of ``(1 + tanh(sqrt(2/pi) (a + c a^3))) / 2``."""
 
@@ -84,7 +83,7 @@ def _product(writer: Writer, node: Node) -> Quantity:
 
 
 def _norm(writer: Writer, args: list[Quantity]) -> Quantity:
-    if len(args) > LONGEST_SUM:
+    if len(args) > CERTIFY.longest_sum:
         return _norm(writer, [_norm(writer, each) for each in stretches(args)])
     return total(writer.named(arg) ** 2 for arg in args) ** 0.5
 
@@ -108,6 +107,7 @@ def _neg_entropy(writer: Writer, arg: Quantity) -> Quantity:
     scale = scale_for(abs(arg.scale))
     share = max(arg.value / scale, 0.0)
     plain = writer.variable(share, lower=0)
+    writer.scip.markDoNotAggrVar(plain.expr)  # Or its presolve would put the argument back.
     writer.zero(plain * scale - arg)
     product = Quantity(plain.expr * plain.expr.log(), scale, -scale * special.entr(share))
     return product + arg * math.log(scale)
@@ -323,5 +323,5 @@ def _require_minors(writer: Writer, packed: list[Quantity]) -> None:
     diagonal = [writer.named(packed[position]) for position in at.diagonal()]
     for entry in diagonal:
         writer.at_most_zero(-entry)
-    for i, j in combinations(range(order if order <= LARGEST_MINORS_ORDER else 0), 2):
+    for i, j in combinations(range(order if order <= CERTIFY.largest_minors_order else 0), 2):
         _in_rotated_cone(writer, [packed[at[i, j]] * math.sqrt(0.5)], diagonal[i], diagonal[j])

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entry_rows, row_range, with_entries
-from dccp_ext.certify.quantity import ORDINARY, scale_for
+from dccp_ext.certify.quantity import scale_for
+from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.writer import Push
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Trend
@@ -14,10 +15,6 @@ from dccp_ext.kernels.scalar import Square
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, Program
 
-NEAR = 1e-2
-"""A variable is measured from the point if every argument that holds it is this much smaller."""
-MOST_PRODUCTS = 3e7
-"""Multiplications that are spent on trying one quadratic form."""
 CANCELLED = 1e-12
 """An entry of a form this small beside what went into it is rounding."""
 OPPOSITE = np.array([0, Push.UP, Push.DOWN, Push.BOTH], np.int8)
@@ -37,7 +34,7 @@ class Coordinates:
         reach = np.zeros(program.matrix.shape[1])
         np.maximum.at(reach, args.indices, abs(point.terms[entry_rows(args)] / args.data))
         reach = reach[program.variables]
-        is_far = (sizes > ORDINARY[1]) & (reach > 0) & (reach < NEAR * sizes)
+        is_far = (sizes > CERTIFY.ordinary[1]) & (reach > 0) & (reach < CERTIFY.near * sizes)
         # Large units may come from idle bounds, and would only loosen SCIP's tolerances.
         sizes = np.maximum(np.where(is_far, reach, sizes), np.minimum(program.units, 1))
         scales = np.array([scale_for(size) for size in sizes.tolist()])
@@ -78,7 +75,7 @@ def with_forms_restored(program: Program, matrix: Sparse) -> tuple[Sparse, dict[
 def _multiplied_out(factor: Sparse, weights: Array) -> Sparse | None:
     """None if the squares are shorter as they are."""
     lengths = np.diff(factor.indptr)
-    if lengths.max() <= 1 or np.square(lengths, dtype=float).sum() > MOST_PRODUCTS:
+    if lengths.max() <= 1 or np.square(lengths, dtype=float).sum() > CERTIFY.most_products:
         return None
     form = sp.triu(factor.T @ sp.diags_array(weights) @ factor, format="coo")
     gross = np.sqrt(abs(weights) @ factor.power(2))

@@ -3,26 +3,19 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 import pyscipopt
 
 from dccp_ext.arrays import Array
 from dccp_ext.certify.chatter import without_chatter
-from dccp_ext.certify.threads import in_background
+from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.translation import Translation
+from dccp_ext.scip_threads import Optimisation
 from dccp_ext.termination.reasons import Termination
 
-GAP = 5e-5
-"""Half the customary 1e-4, since the polish of SCIP's point gives a little of its value back."""
-LOOSE_TOLERANCE = 1e-3
-"""Our feasible point must be SCIP's to this tolerance, or its arithmetic has lost the model."""
-REPORT_SECONDS = 0.01
-"""How often the bound is looked at."""
-GRACE_SECONDS = 0.3
-"""How long SCIP is waited for once it should have stopped. While it sets up a large model it
-can be deaf for a minute, so it runs in a thread, which is then left to end by itself."""
 PARAMETERS = {
     # Our own search has done this heuristic's work, which can take seconds.
     "heuristics/multistart/freq": -1,
@@ -30,7 +23,6 @@ PARAMETERS = {
     "propagating/obbt/freq": 5,
     # Multiplied out, the square of a sum is no longer seen to be nonnegative.
     "expr/pow/expandmaxexponent": 1,
-    "misc/catchctrlc": False,
     "timing/statistictiming": False,
 }
 WITHOUT_INTEGERS = {"separating/aggregation/freq": -1}
@@ -39,15 +31,27 @@ BESIDE_POLES = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": Fal
 """These would move a variable all the way to a pole, and then call the model infeasible."""
 NO_LIMIT = 1e20
 """SCIP takes no longer time limit."""
-INTERRUPTED = Termination.INTERRUPT.value
-OUT_OF_TIME = "the time ran out"
-REASONS = {
-    "optimal": "SCIP finished its search",
-    "gaplimit": "SCIP finished its search",
-    "infeasible": "SCIP finished its search",
-    "timelimit": OUT_OF_TIME,
-    "nodelimit": "SCIP stopped at a limit on nodes",
-    "userinterrupt": INTERRUPTED,
+
+
+class Ending(Enum):
+    """How a proof ended, with the user's sentence."""
+
+    FINISHED = "SCIP finished its search"
+    OUT_OF_TIME = "the time ran out"
+    NODE_LIMIT = "SCIP stopped at a limit on nodes"
+    INTERRUPTED = Termination.INTERRUPT.value
+    NO_BOUND = "SCIP found no bound"
+    GAVE_UP = "SCIP gave up"
+    BEYOND_RANGE = "the model's numbers are beyond the range of SCIP's arithmetic"
+
+
+ENDINGS = {
+    "optimal": Ending.FINISHED,
+    "gaplimit": Ending.FINISHED,
+    "infeasible": Ending.FINISHED,
+    "timelimit": Ending.OUT_OF_TIME,
+    "nodelimit": Ending.NODE_LIMIT,
+    "userinterrupt": Ending.INTERRUPTED,
 }
 """By SCIP's status. After any other, such as ``unbounded``, its bound means nothing."""
 
@@ -55,55 +59,83 @@ REASONS = {
 @dataclass(frozen=True)
 class Proof:
     bound: float
-    reason: str
+    ending: Ending
+    detail: str = ""
+    """For people alone: it follows the ending's sentence."""
     x: Array | None = None
     """SCIP's best point, which meets only its own tolerances and what was translated."""
     objective: float = math.inf
 
 
 def prove(
-    translation: Translation, known: float, deadline: float, report: Callable[[float, float], None]
+    translation: Translation,
+    known: float,
+    deadline: float,
+    report: Callable[[float, float], None],
+    is_in_range: bool = True,
 ) -> Proof:
-    """``known`` is the objective at the translation's point, or infinite if that is infeasible."""
+    """The bound holds for the points within SCIP's range, as the translation's own may not be.
+
+    ``known`` is the objective at that point, or infinite if it is infeasible.
+    """
     scip, scale = translation.writer.scip, translation.objective_scale
-    if math.isfinite(known) and not (translation.is_in_range and _hand_over(translation, known)):
-        return Proof(-math.inf, "the model's numbers are beyond the range of SCIP's arithmetic")
+    if math.isfinite(known):
+        if scip.isInfinity(abs(known / scale)) or (is_in_range and not _hand_over(translation)):
+            return Proof(-math.inf, Ending.BEYOND_RANGE)
+        scip.setObjlimit(known / scale)  # It prunes even if the point misses SCIP's tolerances.
     scip.setParams(PARAMETERS | _limits(scale, deadline - time.time()))
     if not scip.getNIntVars() + scip.getNBinVars():
         scip.setParams(WITHOUT_INTEGERS)
-    if translation.has_poles:
+    if translation.point.program.has_poles:
         scip.setParams(BESIDE_POLES)
-    run = _Run(translation, known)
-    with without_chatter():
-        has_ended = run.follow(deadline, report)
-    if not has_ended:
-        return Proof(run.bracket[1], INTERRUPTED if run.was_interrupted else OUT_OF_TIME)
-    bound, reason = -math.inf, "SCIP found no bound"
+    watch = _Watch(translation, known)
+    with without_chatter(), Optimisation(scip) as run:
+        if not _follow(run, watch, deadline, report):
+            proof = Proof(watch.bracket[1], Ending.OUT_OF_TIME)
+        else:
+            proof = _outcome(translation, run, watch, known)
+    return replace(proof, ending=Ending.INTERRUPTED) if run.was_interrupted else proof
+
+
+def _follow(
+    run: Optimisation, watch: "_Watch", deadline: float, report: Callable[[float, float], None]
+) -> bool:
+    """Returns whether SCIP has ended."""
+    reported, has_ended = None, False
+    while not has_ended and time.time() < deadline + CERTIFY.grace_seconds:
+        try:
+            has_ended = run.has_ended()
+            if watch.bracket != reported:
+                report(*(reported := watch.bracket))
+        except KeyboardInterrupt:
+            run.was_interrupted = True
+        if run.was_interrupted:
+            deadline = min(deadline, time.time())
+    return has_ended
+
+
+def _outcome(translation: Translation, run: Optimisation, watch: "_Watch", known: float) -> Proof:
+    scip, scale = translation.writer.scip, translation.objective_scale
+    proof = Proof(-math.inf, Ending.NO_BOUND)
     if run.failure is not None:
-        bound, reason = run.bracket[1], f"SCIP gave up ({run.failure})"
-    elif scip.getStatus() in REASONS:
-        bound = min(_unscaled(scip, scip.getDualbound(), scale), known)
-        reason = REASONS[scip.getStatus()]
-    reason = INTERRUPTED if run.was_interrupted else reason
-    proof = Proof(bound, reason)
-    if scip.getNSols():
-        best = scip.getBestSol()
-        proof = Proof(bound, reason, translation.x_of(best), scip.getSolObjVal(best) * scale)
-    scip.free()  # Its tree would otherwise wait for the garbage collector.
-    return proof
+        proof = Proof(watch.bracket[1], Ending.GAVE_UP, f" ({run.failure})")
+    elif (ending := ENDINGS.get(scip.getStatus())) is not None:
+        proof = Proof(min(_unscaled(scip, scip.getDualbound(), scale), known), ending)
+    if not scip.getNSols():
+        return proof
+    best = scip.getBestSol()
+    return replace(proof, x=translation.x_of(best), objective=scip.getSolObjVal(best) * scale)
 
 
-def _hand_over(translation: Translation, known: float) -> bool:
+def _hand_over(translation: Translation) -> bool:
     """Gives SCIP our point, and returns whether it sees the model as we do there."""
     scip, start = translation.writer.scip, translation.writer.start
-    # The limit prunes even if the point just misses SCIP's tolerances.
-    scip.setObjlimit(known / translation.objective_scale)
     if any(math.isnan(value) for _, value in start):
         return True
     solution = scip.createOrigSol()
     for variable, value in start:
         solution[variable] = value
-    scip.setParam("numerics/feastol", LOOSE_TOLERANCE)
+    scip.setParam("numerics/feastol", CERTIFY.loose_tolerance)
     agrees = scip.checkSol(solution, printreason=False, original=True)
     scip.resetParam("numerics/feastol")
     scip.addSol(solution)
@@ -111,7 +143,7 @@ def _hand_over(translation: Translation, known: float) -> bool:
 
 
 def _limits(scale: float, seconds: float) -> dict[str, float]:
-    gaps = {"limits/gap": GAP, "limits/absgap": GAP / max(scale, 1.0)}
+    gaps = {"limits/gap": CERTIFY.gap, "limits/absgap": CERTIFY.gap / max(scale, 1.0)}
     return gaps | ({"limits/time": max(seconds, 0.0)} if seconds < NO_LIMIT else {})
 
 
@@ -119,37 +151,13 @@ def _unscaled(scip: Any, value: float, scale: float) -> float:
     return math.copysign(math.inf, value) if scip.isInfinity(abs(value)) else value * scale
 
 
-class _Run(pyscipopt.Eventhdlr):
-    """SCIP at work in its own thread."""
+class _Watch(pyscipopt.Eventhdlr):
+    """Notes the least objective and the bound, in SCIP's thread."""
 
     def __init__(self, translation: Translation, known: float) -> None:
         self._scale, self._is_exact = translation.objective_scale, not translation.writer.relaxed
-        self.failure: Exception | None = None
-        self.bracket, self.was_interrupted = (known, -math.inf), False
+        self.bracket = known, -math.inf
         translation.writer.scip.includeEventhdlr(self, "bracket", "follows the gap")
-
-    def follow(self, deadline: float, report: Callable[[float, float], None]) -> bool:
-        """Starts SCIP and waits. Returns whether it has ended."""
-        reported = None
-        end = in_background(self._optimise)
-        while time.time() < deadline + GRACE_SECONDS:
-            try:
-                if self.was_interrupted:
-                    self.model.interruptSolve()
-                has_ended = end.wait(REPORT_SECONDS)
-                if self.bracket != reported:
-                    report(*(reported := self.bracket))
-                if has_ended:
-                    return True
-            except KeyboardInterrupt:
-                self.was_interrupted, deadline = True, min(deadline, time.time())
-        return False
-
-    def _optimise(self) -> None:
-        try:
-            self.model.optimizeNogil()
-        except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
-            self.failure = error
 
     def eventinit(self) -> None:
         self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.GAPUPDATED, self)

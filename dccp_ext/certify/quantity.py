@@ -9,15 +9,14 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import buildGenExprObj
 
-ORDINARY = (1e-2, 1e4)
-"""Sizes in this range are left as the user wrote them."""
-SMALLEST_COEFFICIENT = 1e-7
-"""Scaling keeps each coefficient this far above SCIP's zero, unless it is rounding."""
+from dccp_ext.certify.settings import CERTIFY
+
 ROUNDING = 1e-14
 
 
 def scale_for(size: float) -> float:
-    return 1.0 if not size or ORDINARY[0] <= size <= ORDINARY[1] else _power_of_two(size)
+    least, most = CERTIFY.ordinary
+    return 1.0 if not size or least <= size <= most else _power_of_two(size)
 
 
 def _power_of_two(size: float) -> float:
@@ -37,6 +36,10 @@ class Quantity:
     """How many times variables occur in it."""
     denominator: "Quantity | None" = None
     """If the expression is one over another, that other."""
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.scale):
+            raise OverflowError
 
     @property
     def is_linear(self) -> bool:
@@ -79,6 +82,8 @@ class Quantity:
 
     def through(self, function: np.ufunc) -> "Quantity":
         """NumPy's exp, sin or cos of it."""
+        if abs(self.scale) >= CERTIFY.largest_polynomial:
+            raise OverflowError
         expr = getattr(pyscipopt, function.__name__)(self.expr * self.scale)
         return Quantity(expr, 1.0, float(function(self.value)), self.leaves)
 
@@ -94,8 +99,8 @@ def total(quantities: Iterable[Quantity], constant: float = 0.0) -> Quantity:
     largest = max([*sizes, abs(constant)])
     scale = scale_for(largest)
     smallest = min((size for size in sizes if size > ROUNDING * largest), default=math.inf)
-    if smallest < SMALLEST_COEFFICIENT * scale:
-        scale = _power_of_two(smallest / SMALLEST_COEFFICIENT)
+    if smallest < CERTIFY.smallest_coefficient * scale:
+        scale = _power_of_two(smallest / CERTIFY.smallest_coefficient)
     terms = [each.expr * (each.scale / scale) for each in parts]
     is_linear = all(each.is_linear for each in parts)
     expr = pyscipopt.quicksum(terms) if is_linear else _sum_in_pairs(terms)

@@ -7,11 +7,7 @@ from typing import Any
 import pyscipopt
 
 from dccp_ext.certify.quantity import Quantity, scale_for, total
-
-LARGEST_ROW = 1e3
-"""A row of large numbers is scaled down to this size; further would loosen its tolerance."""
-LONGEST_SUM = 200
-"""SCIP takes the eigenvalues of each quadratic sum as a dense matrix, in cubic time."""
+from dccp_ext.certify.settings import CERTIFY
 
 
 class Push(IntFlag):
@@ -66,16 +62,17 @@ class Writer:
     ) -> Quantity:
         """Their sum, with a variable for each stretch of a long nonlinear one."""
         curved = [each for each in parts if not each.is_linear]
-        if len(curved) > LONGEST_SUM:
+        if len(curved) > CERTIFY.longest_sum:
             parts = [each for each in parts if each.is_linear]
             parts += [self.named(total(each), push) for each in stretches(curved)]
         return total(parts, constant)
 
 
 def stretches(parts: list[Quantity]) -> list[list[Quantity]]:
-    return [parts[first : first + LONGEST_SUM] for first in range(0, len(parts), LONGEST_SUM)]
+    length = CERTIFY.longest_sum
+    return [parts[first : first + length] for first in range(0, len(parts), length)]
 
 
 def _row(quantity: Quantity) -> Any:
-    size = min(max(abs(quantity.scale), 1.0), LARGEST_ROW)
+    size = min(max(abs(quantity.scale), 1.0), CERTIFY.largest_row)
     return quantity.expr * math.copysign(size, quantity.scale)

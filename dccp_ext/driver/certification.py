@@ -52,8 +52,14 @@ def _through_scip(
     from dccp_ext.certify.bounding import Bounding  # It needs the extra.
 
     bounding = Bounding(
-        *(call.problem, model.program, call.settings, call.options.time_limit is not None),
-        *(watcher.report_bracket, watcher.observer, watcher.report),
+        call.problem,
+        model.program,
+        model.values,
+        call.settings,
+        call.options.time_limit is not None,
+        watcher.report_bracket,
+        watcher.observer,
+        watcher.report,
     )
     starts = dict(answer.starts)
     certificate = bounding.run(starts, first)

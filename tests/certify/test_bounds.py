@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import cvxpy as cp
 import matplotlib
@@ -15,7 +16,8 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext.certify import bounding, chatter
-from dccp_ext.certify.proof import OUT_OF_TIME, Proof
+from dccp_ext.certify.proof import Ending, Proof
+from dccp_ext.certify.settings import CERTIFY
 from tests.support import circles, every_method, nearest_outside_disc
 
 
@@ -148,13 +150,6 @@ def test_a_pole_far_from_the_local_answer_leaves_no_finite_bound(pole):
     assert result.bound == -np.inf
 
 
-def test_numbers_that_scip_takes_for_infinite_give_no_bound():
-    x = cp.Variable(bounds=[60, 100])
-    result = dc.solve(cp.Problem(cp.Maximize(cp.log(cp.exp(x) + 1))), certify=True)
-    assert (result.value, result.bound) == (pytest.approx(100), np.inf)
-    assert "beyond the range" in result.bound_reason
-
-
 def test_a_users_atom_is_named_and_the_local_answer_stands():
     x = cp.Variable(name="x", bounds=[0, 6])
     wave = dc.smooth(np.cos, lambda t: -np.sin(t), x, lipschitz=1)
@@ -209,7 +204,7 @@ def _check_open_gap(result):
 
 
 def test_the_default_budget_ends_a_hard_proof_quietly(monkeypatch, capfd):
-    monkeypatch.setattr(bounding, "DEFAULT_SECONDS", 0.3)
+    monkeypatch.setattr(bounding, "CERTIFY", replace(CERTIFY, default_seconds=0.3))
     result = dc.solve(circles(9), certify=True)
     _check_open_gap(result)
     assert result.status == "optimal" and tuple(capfd.readouterr()) == ("", "")
@@ -218,12 +213,12 @@ def test_the_default_budget_ends_a_hard_proof_quietly(monkeypatch, capfd):
 @pytest.mark.filterwarnings("ignore:The solve stopped")
 @pytest.mark.parametrize("seconds", [1e-6, 0.7])
 def test_time_limit_ends_a_hard_proof(seconds, monkeypatch):
-    monkeypatch.setattr(bounding, "DEFAULT_SECONDS", None)
+    monkeypatch.setattr(bounding, "CERTIFY", replace(CERTIFY, default_seconds=None))
     _check_open_gap(dc.solve(circles(9), certify=True, time_limit=seconds))
 
 
 def test_an_open_gap_gets_more_starts(monkeypatch):
-    monkeypatch.setattr(bounding, "prove", lambda *_: Proof(-5.0, OUT_OF_TIME))
+    monkeypatch.setattr(bounding, "prove", lambda *_: Proof(-5.0, Ending.OUT_OF_TIME))
     problem, x = two_wells()
     result = dc.solve(problem, "scp", certify=True, polish=False)
     assert result.starts[0].value == pytest.approx(1)
@@ -282,7 +277,7 @@ def test_a_failure_of_scip_keeps_the_local_answer(instead_of_optimising):
 
 
 def test_a_scip_that_ignores_its_limit_is_left_behind(instead_of_optimising, monkeypatch):
-    monkeypatch.setattr(bounding, "DEFAULT_SECONDS", 0.2)
+    monkeypatch.setattr(bounding, "CERTIFY", replace(CERTIFY, default_seconds=0.2))
     instead_of_optimising((released := threading.Event()).wait)
     result = dc.solve(nearest_outside_disc()[0], certify=True)
     released.set()

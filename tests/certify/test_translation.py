@@ -13,10 +13,10 @@ from scipy import special
 import dccp_ext as dc
 from dccp_ext import kernels, testing
 from dccp_ext.certify import formulas
-from dccp_ext.certify.proof import prove
-from dccp_ext.certify.relaxed_parts import relaxed_parts
+from dccp_ext.certify.naming import relaxed_parts
+from dccp_ext.certify.proof import Ending, prove
+from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.translation import Translation
-from dccp_ext.certify.writer import LONGEST_SUM
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.kernels.base import Kernel
@@ -52,7 +52,7 @@ def least(objective, constraints, expected):
     program = compile_program(lower_problem(problem)).program
     with np.errstate(all="ignore"):
         translation = Translation(Point(program, np.ones(program.variable_count)))
-    relaxed = list(relaxed_parts(problem, translation.writer.relaxed, lambda: None))
+    relaxed = relaxed_parts(problem, translation.writer.relaxed, lambda: None)
     scip, floor = translation.writer.scip, expected - max(1, abs(expected))
     scip.setParam("limits/nodes", 20 if relaxed else MOST_NODES)
     if relaxed:
@@ -70,7 +70,7 @@ def check_at_present_values(scalar, must_finish=True):
     for sign, (objective, link) in product((1, -1), [(scalar, []), (level, [level == scalar])]):
         proof, relaxed = least(sign * objective, held + link, sign * value)
         assert proof.bound <= sign * value + slack, "the translation lost the point"
-        if not relaxed and (must_finish or "finished" in proof.reason):
+        if not relaxed and (must_finish or proof.ending is Ending.FINISHED):
             assert proof.bound >= sign * value - slack, "the translation is loose"
     return relaxed
 
@@ -130,7 +130,8 @@ def test_no_point_is_lost_on_an_edge_or_far_out(function, at):
 
 
 def test_a_long_sum_and_a_long_norm_keep_their_values():
-    x = cp.Variable(LONGEST_SUM + 1, value=np.linspace(-1, 1, LONGEST_SUM + 1))
+    length = CERTIFY.longest_sum + 1
+    x = cp.Variable(length, value=np.linspace(-1, 1, length))
     assert not check_at_present_values(cp.sum_squares(x - 1) - cp.norm(x))
 
 
@@ -161,4 +162,4 @@ def test_a_cone_gives_the_optimum_that_a_conic_solver_does(name):
     expected = cp.Problem(cp.Minimize(cost), CONES[name](x)).solve(cp.CLARABEL)
     assert expected > 0.01, "the cone is active"
     proof, relaxed = least(cost, CONES[name](x), expected)
-    assert (proof.bound, relaxed) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), [])
+    assert (proof.bound, relaxed) == (pytest.approx(expected, rel=ACCURACY, abs=ACCURACY), "")

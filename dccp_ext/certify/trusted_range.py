@@ -1,0 +1,78 @@
+"""How large, and how near to a pole, each number of a translation may be for SCIP to follow it."""
+
+import numpy as np
+
+from dccp_ext.arrays import Array, entry_rows
+from dccp_ext.certify.settings import CERTIFY
+from dccp_ext.certify.translation import Translation
+from dccp_ext.kernels.base import Domain
+from dccp_ext.kernels.indefinite import Product, Reciprocal
+from dccp_ext.kernels.scalar import Square
+from dccp_ext.kernels.shared import Shared
+from dccp_ext.kernels.vector import PNorm
+from dccp_ext.program.point import Point
+
+SCIPS_ZERO = 1e-9
+
+
+class TrustedRange:
+    """Its arrays run over the program's columns and then its terms."""
+
+    def __init__(self, translation: Translation) -> None:
+        self.program = program = translation.point.program
+        scales, (height, width) = translation.scales, program.matrix.shape
+        self.variable_scales = scales[program.variables]
+        self.owners = np.arange(scales.size)
+        """For an argument, the column of its node."""
+        largest, nearest = np.full(scales.size, np.inf), np.zeros(scales.size)
+        largest[1:width] = CERTIFY.largest_other
+        largest[program.variables] = CERTIFY.largest_polynomial
+        for batch in program.batches:
+            kernel, terms = batch.kernel, width + batch.args(np.arange(height))
+            self.owners[terms] = np.r_[batch.columns][:, None]
+            nearest[terms[:, batch.domain >= Domain.POSITIVE]] = CERTIFY.nearest_to_pole
+            if isinstance(kernel, Product | Square | Shared):
+                largest[batch.columns] = CERTIFY.largest_polynomial
+            elif isinstance(kernel, Reciprocal):
+                largest[terms] = CERTIFY.largest_other
+            elif isinstance(kernel, PNorm):
+                largest[terms] = CERTIFY.largest_polynomial ** (1 / kernel.exponent)
+        self._largest, self._nearest = largest * scales, nearest * scales
+        self._origin, reach = translation.coordinates.origin, CERTIFY.reach * scales
+        columns, sizes = self._unseen(scales)
+        np.minimum.at(self._largest, columns, CERTIFY.smallest_coefficient * sizes)
+        np.maximum.at(reach, columns, 10 * sizes)
+        self._reach = reach[program.variables]
+
+    def _unseen(self, scales: Array) -> tuple[Array, Array]:
+        """The columns that SCIP drops from some sum, and how large each must be to match that."""
+        program, matrix = self.program, self.program.matrix
+        rows = entry_rows(matrix)
+        sizes = scales[matrix.shape[1] + rows] / abs(matrix.data)
+        is_idle = np.zeros(matrix.shape[0], dtype=bool)  # Without its columns, it always holds.
+        is_idle[program.rows] = (
+            (program.row_constants < 0)
+            & ~program.constraints.is_equality[: program.row_count]
+            & (program.facts.sole_variable[program.rows] >= 0)
+        )
+        is_unseen = (scales[matrix.indices] < SCIPS_ZERO * sizes) & ~is_idle[rows]
+        return matrix.indices[is_unseen], sizes[is_unseen]
+
+    def holds(self, point: Point) -> bool:
+        values = np.append(point.columns, point.terms)
+        return point.is_finite and not self.gaps_within(values, values)[0].size
+
+    def within_reach(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """These bounds on the variables, with far ones in place of those that are missing."""
+        return (
+            np.where(np.isinf(lower), np.minimum(self._origin, upper) - self._reach, lower),
+            np.where(np.isinf(upper), np.maximum(self._origin, lower) + self._reach, upper),
+        )
+
+    def gaps_within(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+        """The untrusted stretches that these limits meet: the place of each, and its two ends."""
+        far = np.full(lower.size, np.inf)
+        lowest = np.array([self._largest, -far, -self._nearest])
+        highest = np.array([far, -self._largest, self._nearest])
+        is_met = (lowest < highest) & (lower < highest) & (upper > lowest)
+        return np.nonzero(is_met)[1], lowest[is_met], highest[is_met]
