@@ -16,7 +16,6 @@ from dccp_ext.certify.boxes import Boxes, Propagation
 from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.trusted_range import TrustedRange
 from dccp_ext.program.point import Point
-from dccp_ext.program.program import Program
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,15 @@ def bound_extremes(trusted: TrustedRange, known: float, deadline: float) -> Extr
     if not (whole := propagation.narrowed(whole, CERTIFY.first_rounds)).count:
         return Extremes()
     floor = float(whole.lower[propagation.objective, 0])
-    lower, upper = whole.lower[program.variables, 0], whole.upper[program.variables, 0]
-    whole.cut(program.variables, *(each[:, None] for each in trusted.within_reach(lower, upper)))
+    widths = (whole.upper - whole.lower)[program.variables, 0]
+    whole.cut(
+        slice(None),
+        *(each[:, None] for each in trusted.within_reach(whole.lower[:, 0], whole.upper[:, 0])),
+    )
     if not (whole := propagation.narrowed(whole, CERTIFY.first_rounds)).count:
-        return Extremes(floor, 1 + int(np.argmax(upper - lower)))
+        return Extremes(floor, 1 + int(np.argmax(widths)))
     rows, lowest, highest = trusted.gaps_within(whole.lower[:, 0], whole.upper[:, 0])
-    search = _Search(program, propagation, trusted.variable_scales[:, None], known)
+    search = _Search(trusted, propagation, known)
     for first in range(0, rows.size, search.width):
         if time.time() > deadline or search.is_full:
             return Extremes(floor, int(trusted.owners[rows[first]]))
@@ -58,10 +60,10 @@ def bound_extremes(trusted: TrustedRange, known: float, deadline: float) -> Extr
 class _Search:
     """Splits the boxes of least bound, many at a time."""
 
-    def __init__(
-        self, program: Program, propagation: Propagation, scales: Array, known: float
-    ) -> None:
-        self._program, self._propagation, self._scales = program, propagation, scales
+    def __init__(self, trusted: TrustedRange, propagation: Propagation, known: float) -> None:
+        self._program = program = trusted.program
+        self._propagation, self._scales = propagation, trusted.variable_scales[:, None]
+        self._may_evaluate = not trusted.has_opaque_nodes  # A user's function may fail far out.
         self._open = propagation.whole()[np.zeros(0, dtype=np.intp)]
         self._best = known
         self._x: Array | None = None
@@ -94,7 +96,8 @@ class _Search:
         if not self._open.count:
             bound = math.inf if self._x is None else self._best
             return Extremes(bound, 0, self._x, bound)
-        least = self._open[np.argsort(self._open.lower[objective])[:1]]
+        # Of equal bounds, that of the earliest node: the cause of the others.
+        least = self._open[np.lexsort((self._open.labels, self._open.lower[objective]))[:1]]
         bound, column = min(float(least.lower[objective, 0]), self._best), int(least.labels[0])
         if self._x is None and (point := self._if_better(self._middles(least)[0][:, 0])):
             return Extremes(bound, column, point.x, point.objective)
@@ -122,6 +125,8 @@ class _Search:
 
     def _if_better(self, x: Array) -> Point | None:
         """Out here, huge terms that cancel can leave an objective that is all rounding."""
+        if not self._may_evaluate:
+            return None
         point = Point(self._program, self._program.clipped(x))
         if not (point.is_inside and point.objective < self._best):
             return None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dccp_ext.certify import special_formulas
 from dccp_ext.certify.quantity import Quantity, scale_for, total
 from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.writer import Push, Writer, stretches
@@ -17,6 +18,8 @@ from dccp_ext.kernels import indefinite, scalar, vector
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.kernels.implicit import Implicit
 from dccp_ext.kernels.shared import Shared
+from dccp_ext.kernels.special import ATAN, ERF, LOG_NDTR, Angle, LogGamma
+from dccp_ext.kernels.tables import LongTable, ShortTable
 from dccp_ext.rules import elementwise
 
 OFF_ZERO = 2e-9
@@ -24,8 +27,6 @@ OFF_ZERO = 2e-9
 zero, the argument is moved up by this much of its scale, so that no point is lost."""
 LARGEST_EXACT_ORDER = 2
 """Up to this order, a matrix is semidefinite if its minors of orders one and two say so."""
-NORMCDF_CUBIC, NORMCDF_ERROR = 0.044715, 2e-4
-"""The normal distribution is within the error of ``(1 + tanh(sqrt(2/pi) (a + c a^3))) / 2``."""
 
 
 @dataclass(frozen=True)
@@ -139,26 +140,34 @@ def _in_rotated_cone(writer: Writer, entries: list[Quantity], a: Quantity, b: Qu
     writer.at_most_zero(_norm(writer, [a - b, *(each * 2 for each in entries)]) - a - b)
 
 
-def _tanh(writer: Writer, arg: Quantity) -> Quantity:
-    """With no positive exponent: SCIP takes a value beyond 1e20 for an infeasible one."""
-    arg = writer.named(arg)
-    result = writer.variable(math.tanh(arg.value), lower=-1, upper=1)
-    falling, rising = (-abs(arg) - arg).through(np.exp), (arg - abs(arg)).through(np.exp)
-    writer.zero((result + 1) * falling + (result - 1) * rising)
-    return result
+def _of_arguments(formula: Callable[..., Quantity]) -> Formula:
+    return lambda writer, node: formula(writer, *node.args)
 
 
-def _asinh(writer: Writer, node: Node) -> Quantity:
-    result = writer.variable(node.value)
-    writer.zero(result.through(np.exp) - (-result).through(np.exp) - node.arg * 2)
-    return result
+def _within(error: float, approximation: Callable[[Writer, Quantity], Quantity]) -> Formula:
+    def band(writer: Writer, node: Node) -> Quantity:
+        near = approximation(writer, node.arg)
+        writer.relaxed.add(kind_of(node.kernel))
+        return near + writer.variable(node.value - near.value, 1.0, -error, error)
+
+    return band
 
 
-def _normcdf(writer: Writer, node: Node) -> Quantity:
-    arg = writer.named(node.arg)
-    near = _tanh(writer, (arg + arg**3 * NORMCDF_CUBIC) * math.sqrt(2 / math.pi)) * 0.5 + 0.5
-    writer.relaxed.add(kind_of(node.kernel))
-    return near + writer.variable(node.value - near.value, 1.0, -NORMCDF_ERROR, NORMCDF_ERROR)
+def _table_above(writer: Writer, node: Node) -> Quantity:
+    arg, (knots, heights, slopes) = writer.named(node.arg), node.kernel.arrays
+    level = writer.variable(node.value, scale_for(max(abs(slopes)) * node.scale))
+    for knot, slope in zip([0, *range(knots.size)], slopes.tolist(), strict=True):
+        writer.at_most_zero(total([arg * slope, -level], heights[knot] - slope * knots[knot]))
+    return level
+
+
+def _table(writer: Writer, node: Node) -> Quantity:
+    """A line, and an absolute value for each knot."""
+    arg, (knots, heights, slopes) = writer.named(node.arg), node.kernel.arrays
+    turns, mean = np.diff(slopes) / 2, float(slopes[0] + slopes[-1]) / 2
+    parts = [abs(arg - k) * turn for k, turn in zip(knots.tolist(), turns.tolist(), strict=True)]
+    constant = heights[0] - mean * knots[0] - turns @ (knots - knots[0])
+    return writer.total([arg * mean, *parts], float(constant))
 
 
 def _huber_above(writer: Writer, node: Node) -> Quantity:
@@ -209,7 +218,7 @@ def _log_sum_exp_above(writer: Writer, node: Node) -> Quantity:
 
 
 def _log_sum_exp_below(writer: Writer, node: Node) -> Quantity:
-    """With no positive exponent, as for `_tanh`; beyond two arguments, by its conjugate."""
+    """With no positive exponent, as for tanh; beyond two arguments, by its conjugate."""
     if len(node.args) == 2:
         first, second = map(writer.named, node.args)
         distance = abs(first - second)
@@ -266,15 +275,26 @@ FORMULAS: dict[object, Formula | Sides] = {
     Implicit: Sides(_implicit_above, _relaxed),
     elementwise.SIN: lambda writer, node: node.arg.through(np.sin),
     elementwise.COS: lambda writer, node: node.arg.through(np.cos),
-    elementwise.TANH: lambda writer, node: _tanh(writer, node.arg),
-    elementwise.ASINH: _asinh,
-    elementwise.NORMCDF: _normcdf,
+    elementwise.TANH: _of_arguments(special_formulas.tanh),
+    elementwise.ASINH: _of_arguments(special_formulas.asinh),
+    ATAN: _of_arguments(special_formulas.atan),
+    Angle: _of_arguments(special_formulas.atan2),
+    elementwise.NORMCDF: _within(special_formulas.NORMCDF_ERROR, special_formulas.near_normcdf),
+    ERF: _within(2 * special_formulas.NORMCDF_ERROR, special_formulas.near_erf),
+    LOG_NDTR: _within(special_formulas.LOG_NDTR_ERROR, special_formulas.near_log_ndtr),
+    LogGamma: _within(special_formulas.STIRLING_ERROR, special_formulas.near_log_gamma),
+    **dict.fromkeys([ShortTable, LongTable], Sides(_table_above, _table, is_below_exact=True)),
 }
 
 
 def kind_of(kernel: Kernel) -> object:
     """Its key in `FORMULAS`: its class, or itself where one class holds several functions."""
     return kernel if kernel in FORMULAS else type(kernel)
+
+
+def is_opaque(kernel: Kernel) -> bool:
+    """Whether SCIP may get no more of its nodes than a variable in the kernel's range."""
+    return kind_of(kernel) not in FORMULAS or isinstance(kernel, Implicit)
 
 
 def is_exact(cone: Cone, size: int) -> bool:

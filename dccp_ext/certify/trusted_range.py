@@ -3,10 +3,11 @@
 import numpy as np
 
 from dccp_ext.arrays import Array, entry_rows
+from dccp_ext.certify.formulas import is_opaque
 from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.translation import Translation
 from dccp_ext.kernels.base import Domain
-from dccp_ext.kernels.indefinite import Product, Reciprocal
+from dccp_ext.kernels.indefinite import Product, Reciprocal, Smooth
 from dccp_ext.kernels.scalar import Square
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import PNorm
@@ -24,25 +25,30 @@ class TrustedRange:
         self.variable_scales = scales[program.variables]
         self.owners = np.arange(scales.size)
         """For an argument, the column of its node."""
+        self.has_opaque_nodes = any(is_opaque(batch.kernel) for batch in program.batches)
         largest, nearest = np.full(scales.size, np.inf), np.zeros(scales.size)
         largest[1:width] = CERTIFY.largest_other
         largest[program.variables] = CERTIFY.largest_polynomial
+        reach = np.full(scales.size, np.inf)
+        reach[program.variables] = CERTIFY.reach
         for batch in program.batches:
             kernel, terms = batch.kernel, width + batch.args(np.arange(height))
             self.owners[terms] = np.r_[batch.columns][:, None]
+            if is_opaque(kernel):
+                largest[batch.columns], reach[batch.columns] = np.inf, CERTIFY.reach
+                continue
             nearest[terms[:, batch.domain >= Domain.POSITIVE]] = CERTIFY.nearest_to_pole
             if isinstance(kernel, Product | Square | Shared):
                 largest[batch.columns] = CERTIFY.largest_polynomial
-            elif isinstance(kernel, Reciprocal):
+            elif isinstance(kernel, Reciprocal | Smooth):
                 largest[terms] = CERTIFY.largest_other
             elif isinstance(kernel, PNorm):
                 largest[terms] = CERTIFY.largest_polynomial ** (1 / kernel.exponent)
         self._largest, self._nearest = largest * scales, nearest * scales
-        self._origin, reach = translation.coordinates.origin, CERTIFY.reach * scales
+        self._reach, self._centre = reach * scales, np.pad(translation.point.columns, (0, height))
         columns, sizes = self._unseen(scales)
         np.minimum.at(self._largest, columns, CERTIFY.smallest_coefficient * sizes)
-        np.maximum.at(reach, columns, 10 * sizes)
-        self._reach = reach[program.variables]
+        np.maximum.at(self._reach, columns, 10 * sizes)
 
     def _unseen(self, scales: Array) -> tuple[Array, Array]:
         """The columns that SCIP drops from some sum, and how large each must be to match that."""
@@ -63,10 +69,10 @@ class TrustedRange:
         return point.is_finite and not self.gaps_within(values, values)[0].size
 
     def within_reach(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """These bounds on the variables, with far ones in place of those that are missing."""
+        """These limits, with far ones for those of SCIP's variables that have none."""
         return (
-            np.where(np.isinf(lower), np.minimum(self._origin, upper) - self._reach, lower),
-            np.where(np.isinf(upper), np.maximum(self._origin, lower) + self._reach, upper),
+            np.where(np.isinf(lower), np.minimum(self._centre, upper) - self._reach, lower),
+            np.where(np.isinf(upper), np.maximum(self._centre, lower) + self._reach, upper),
         )
 
     def gaps_within(self, lower: Array, upper: Array) -> tuple[Array, Array, Array]:

@@ -150,3 +150,17 @@ def test_propagation_keeps_a_feasible_point(expr):
     if point.is_inside and point.violation <= 0:
         assert box.count and (box.lower - slack <= values).all()
         assert (values <= box.upper + slack).all()
+
+
+def test_a_relaxed_constraint_costs_the_bound_nothing_where_it_is_idle():
+    x = cp.Variable(2, bounds=[-1, 2])
+    idle = [dc.function(np.cos, x[0]) <= 2, cp.lambda_max(cp.diag(x)) <= 5]
+    assert_proved(certified(cp.Minimize(x[0] * x[1] + cp.square(x[0] - x[1]) / 2), idle), 0)
+
+
+def test_a_band_gives_a_bound_within_its_width():
+    x = cp.Variable(bounds=[0.1, 6])
+    result = certified(cp.Minimize(dc.gammaln(x) + cp.nlp.sin(3 * x)))
+    grid = np.linspace(0.1, 6, 100_001)
+    assert_proved(result, (special.gammaln(grid) + np.sin(3 * grid)).min())
+    assert "relaxed: gammaln" in result.bound_reason

@@ -12,11 +12,12 @@ from scipy import special
 
 import dccp_ext as dc
 from dccp_ext import kernels, testing
-from dccp_ext.certify import formulas
+from dccp_ext.certify import formulas, special_formulas
 from dccp_ext.certify.naming import relaxed_parts
 from dccp_ext.certify.proof import Ending, prove
 from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.translation import Translation
+from dccp_ext.certify.writer import Writer
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.kernels.base import Kernel
@@ -34,7 +35,8 @@ CASES = {
     if not any(word in name for word in VARIANTS)
 }
 OF_MATRICES = ("lambda", "log_det", "tr_inv", "matrix_frac", "sigma", "nuclear", "von", "quantum")
-RELAXED = (*OF_MATRICES, "condition_number", "smooth", "normcdf")
+IN_BANDS = ("normcdf", "erf", "log_ndtr", "gammaln")
+RELAXED = (*OF_MATRICES, *IN_BANDS, "condition_number", "smooth", "function")
 # SCIP stops at a gap of 5e-5, and each of its rows may be off by 1e-6.
 ACCURACY = 1e-4
 MOST_NODES = 1000
@@ -108,7 +110,7 @@ def test_every_kernel_has_a_formula_or_is_of_matrices_or_the_users():
     ours = [kind for kind in kinds if kind.__module__.startswith(kernels.__name__)]
     missing = {kind for kind in ours if not kind.__subclasses__() and kind not in formulas.FORMULAS}
     others = {kind.__name__ for kind in missing if kind.__module__ != kernels.matrix.__name__}
-    assert others <= {"BoundedElementwise", "SmoothOfArray"}
+    assert others <= {"BoundedElementwise", "Rising", "BlackBox", "_Chords"}
 
 
 @pytest.mark.parametrize(
@@ -135,10 +137,28 @@ def test_a_long_sum_and_a_long_norm_keep_their_values():
     assert not check_at_present_values(cp.sum_squares(x - 1) - cp.norm(x))
 
 
-def test_the_normal_distribution_is_enclosed():
-    a = np.linspace(-12, 12, 200_001)
-    near = (1 + np.tanh(np.sqrt(2 / np.pi) * (a + formulas.NORMCDF_CUBIC * a**3))) / 2
-    assert abs(near - special.ndtr(a)).max() < formulas.NORMCDF_ERROR
+WIDE = np.concatenate([-np.geomspace(1e-6, 1e4, 200), np.linspace(-8, 8, 801), [1e4]])
+BANDS = {
+    "near_normcdf": (special.ndtr, WIDE, special_formulas.NORMCDF_ERROR),
+    "near_erf": (special.erf, WIDE, 2 * special_formulas.NORMCDF_ERROR),
+    "near_log_ndtr": (special.log_ndtr, WIDE, special_formulas.LOG_NDTR_ERROR),
+    "near_log_gamma": (special.gammaln, abs(WIDE) + 1e-7, special_formulas.STIRLING_ERROR),
+}
+
+
+@pytest.mark.parametrize("name", BANDS)
+def test_a_band_encloses_its_function(name):
+    (function, points, error), writer = BANDS[name], Writer()
+    near = [
+        getattr(special_formulas, name)(writer, writer.variable(a)).value for a in points.tolist()
+    ]
+    assert error / 3 < abs(near - function(points)).max() < error
+
+
+@pytest.mark.parametrize("count", [5, 150])
+def test_a_table_is_exact_within_and_beyond_its_knots(count):
+    x, knots = cp.Variable(2, value=np.array([-1.3, 2.4])), np.linspace(-2, 2, count)
+    assert not check_at_present_values(total(dc.interp(x, knots, np.sin(3 * knots))))
 
 
 def _support_of_disc(x):
