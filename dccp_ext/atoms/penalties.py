@@ -119,7 +119,7 @@ class LqPenalty(Penalty):
 def scad(x: cp.Expression, lam: Setting = 1.0, a: Setting = 3.7) -> cp.Expression:
     """The smoothly clipped absolute deviation of each entry.
 
-    It is ``lam |x|`` up to ``|x| = lam``, and hessians to the constant ``(a + 1) lam^2 / 2`` at
+    It is ``lam |x|`` up to ``|x| = lam``, and bends to the constant ``(a + 1) lam^2 / 2`` at
     ``|x| = a lam``. It needs ``lam >= 0`` and ``a > 2``.
 
     Examples
