@@ -39,6 +39,7 @@ class Termination(Enum):
     INTERRUPT = "interrupted by Ctrl-C"
     # What was shown about the problem itself.
     INFEASIBLE = "the convex constraints alone have no common point"
+    NO_INTEGER_POINT = "the search proved that no whole values of the integers are feasible"
     UNBOUNDED = "a convex subproblem inside the feasible set is unbounded"
     RUNS_OFF = "feasible points are running off to infinity"
     POLE = "the objective improves without limit towards the edge of an atom's domain"
@@ -62,7 +63,7 @@ class Termination(Enum):
 
     @property
     def is_proof(self) -> bool:
-        return self in (Termination.INFEASIBLE, Termination.UNBOUNDED)
+        return self in (Termination.INFEASIBLE, Termination.NO_INTEGER_POINT, Termination.UNBOUNDED)
 
 
 _STATUSES = {
@@ -71,6 +72,7 @@ _STATUSES = {
     Termination.OUTSIDE_DOMAIN: cp.INFEASIBLE_INACCURATE,
     Termination.NO_FEASIBLE_POINT: cp.INFEASIBLE_INACCURATE,
     Termination.INFEASIBLE: cp.INFEASIBLE,
+    Termination.NO_INTEGER_POINT: cp.INFEASIBLE,
     Termination.UNBOUNDED: cp.UNBOUNDED,
     Termination.RUNS_OFF: cp.UNBOUNDED_INACCURATE,
     Termination.POLE: cp.UNBOUNDED_INACCURATE,
