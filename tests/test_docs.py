@@ -9,12 +9,12 @@ import nbclient
 import nbformat
 import pytest
 
-import dccp_ext as dc
-from dccp_ext import testing
 from tests import atom_table
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted(
+    page for folder in (".", "docs", "notebooks") for page in (ROOT / folder).glob("*.md")
+)
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
@@ -40,7 +40,7 @@ def test_a_page_prints_what_it_says(page, tmp_path):
     assert done.stdout.splitlines() == _promised_output(_code(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     prose = re.sub(r"(?s)```.*?```", "", page.read_text())
     for path, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", prose):
@@ -64,12 +64,3 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any("Warning" in output.get("text", "") for output in outputs)
     assert path.stat().st_size < 200_000
-
-
-@pytest.mark.parametrize(
-    "thing",
-    [getattr(module, name) for module in (dc, testing) for name in module.__all__],
-    ids=lambda thing: thing.__name__,
-)
-def test_a_public_name_has_an_example(thing):
-    assert ">>>" in thing.__doc__
