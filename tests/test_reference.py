@@ -1,4 +1,4 @@
-"""docs/reference.md lists what the code offers: no more, no less, and with the same defaults."""
+"""Every public name, option and result field is documented, and with the code's own default."""
 
 import ast
 import inspect
@@ -14,56 +14,56 @@ from dccp_ext.driver import cvxpy_keywords
 from dccp_ext.driver.options import METHODS, Options
 from dccp_ext.driver.records import Bracket, StartOutcome
 
-PAGE = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
+DOCS = Path(__file__).parents[1] / "docs"
+PUBLIC = {name: getattr(module, name) for module in (dc, testing) for name in module.__all__}
 
 
-def table(title):
-    """For each piece of code in the first column, those in the second."""
-    section = PAGE.split(f"\n## {title}\n")[1].split("\n## ")[0]
-    rows = [re.split(r"(?<!\\)\|", line)[1:3] for line in re.findall(r"(?m)^\|.*", section)]
-    code = re.compile("`(.*?)`").findall
-    return {name: code(second) for first, second in rows for name in code(first)}
+def _entries(thing, section):
+    """The names in a section of a NumPy-style docstring, each with what follows its colon."""
+    text = inspect.getdoc(thing).split(f"{section}\n{'-' * len(section)}\n")[1].split("\n\n")[0]
+    headings = re.findall(r"(?m)^(\w[\w, ]*?)(?: : (.*))?\n    \S", text)
+    return {name: kind for names, kind in headings for name in names.split(", ")}
 
 
-def _call(function):
-    """Its name and arguments, without annotations."""
-    arguments = inspect.signature(function).parameters.values()
-    plain = inspect.Signature([each.replace(annotation=each.empty) for each in arguments])
-    return f"{function.__name__}{plain}"
+def _column(page, title, number=1):
+    """The pieces of code in one column of a section's tables."""
+    section = (DOCS / page).read_text().split(f"# {title}\n")[1].split("\n## ")[0]
+    cells = [row.split("|")[number] for row in re.findall(r"(?m)^\|.*", section)]
+    return {name for cell in cells for name in re.findall("`(.*?)`", cell)}
 
 
-@pytest.mark.parametrize(
-    ("module", "titles"), [(dc, ["Functions", "Classes"]), (testing, ["Testing"])]
-)
-def test_the_public_names(module, titles):
-    things = [getattr(module, name) for name in module.__all__]
-    offered = {each.__name__ if inspect.isclass(each) else _call(each) for each in things}
-    assert {name for title in titles for name in table(title)} == offered
+def test_the_index_lists_the_public_names():
+    listed = {name.removeprefix("dc.") for name in _column("reference.md", "Reference", 2)}
+    assert listed == PUBLIC.keys()
 
 
-def test_the_curvatures():
-    assert table("Classes")["Curvature"] == list(dc.Curvature)
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example(name):
+    assert ">>>" in PUBLIC[name].__doc__
 
 
 def test_the_common_options_and_their_defaults():
-    listed = {name: ast.literal_eval(default) for name, [default] in table("Options").items()}
+    entries = _entries(dc.solve, "Parameters")
+    del entries["problem"], entries["method"]
+    listed = {
+        name: ast.literal_eval(kind.removeprefix("default ")) for name, kind in entries.items()
+    }
     assert listed == {each.name: each.default for each in fields(Options)}
 
 
-def test_the_papers_options():
-    offered = {name: [each.name for each in fields(kind)] for name, kind in METHODS.items() if kind}
-    assert table("The papers' options") == offered
+@pytest.mark.parametrize("method", [name for name, kind in METHODS.items() if kind])
+def test_a_papers_options(method):
+    assert _column("methods.md", method) == {each.name for each in fields(METHODS[method])}
 
 
 def test_cvxpys_keywords():
     known = {*cvxpy_keywords.HARMLESS, *cvxpy_keywords.REFUSED_WHEN_SET}
-    assert table("cvxpy's keywords").keys() == known
+    assert _column("reference.md", "cvxpy's keywords") == known
 
 
-@pytest.mark.parametrize(
-    ("title", "kind"),
-    [("Result", dc.Result), ("Step", dc.Step), ("Start", StartOutcome), ("Bracket", Bracket)],
-)
-def test_the_fields(title, kind):
-    members = {name for name in vars(kind) if not name.startswith("_")}
-    assert table(title).keys() == members | {each.name for each in fields(kind)}
+@pytest.mark.parametrize("kind", [dc.Result, dc.Step, StartOutcome, Bracket])
+def test_the_fields(kind):
+    names = {each.name for each in fields(kind)}
+    assert _entries(kind, "Attributes").keys() == names
+    others = [name for name in vars(kind).keys() - names if not name.startswith("_")]
+    assert [name for name in others if not getattr(kind, name).__doc__] == []

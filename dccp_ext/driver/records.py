@@ -1,4 +1,4 @@
-"""The parts of a result: a point, an iteration, and how a start ended."""
+"""The parts of a result: a point, an iteration, the end of a start, and a bracket."""
 
 import copy
 from collections.abc import Iterator, Mapping
@@ -49,7 +49,33 @@ class Values(Mapping[cp.Variable, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One iteration, as `Result.history` holds it and a callback sees it.
+    """One iteration, as ``Result.history`` holds it and a callback sees it.
+
+    Attributes
+    ----------
+    iteration, start
+        Its number within its start, from 1, and the number of that start, from 0.
+    local_solve, purpose
+        The number of its local solve within the start, from 1, and in words why that was begun:
+        ``"start"``, ``"polish"``, ``"restart"`` or a heuristic's name, for example.
+    phase
+        The kind of step: a paper's method by its name, ``"dc"`` for the default method's convex
+        steps, ``"newton"``, or ``"restoration"`` for a Newton step that sought only feasibility.
+    point, objective, violation, stationarity
+        Where it ended, as in a `Result`. Until Newton steps are near their end, ``stationarity``
+        is their own scaled residual.
+    penalties
+        One for each scalar row or cone, in the constraints' order. It is infinite where the
+        subproblem had no slack, as in every Newton step. None beyond 10,000 rows.
+    penalty
+        The largest finite one, or 0.
+    barrier
+        A Newton step's barrier parameter, in the objective's units. None for a convex step, as
+        are the next two.
+    regularisation
+        What it added to the scaled Hessian's diagonal.
+    step_length
+        The part of the Newton direction that it took.
 
     Examples
     --------
@@ -62,38 +88,34 @@ class Step:
     """
 
     iteration: int
-    """Counted from 1 within its start."""
     objective: float
     violation: float
     stationarity: float
     penalty: float
-    """The largest penalty in the subproblem that gave this point; zero if it had no slacks."""
     penalties: Array | None = field(repr=False)
-    """One for each scalar row or cone, in the constraints' order; infinite where it had no
-    slack. None beyond 10,000 rows."""
     phase: str
-    """The kind of step: a paper's method by its name, ``"dc"`` for the default method's convex
-    steps, ``"newton"`` or ``"restoration"``."""
     start: int
     point: Mapping[cp.Variable, Any] = field(repr=False)
     local_solve: int = 1
-    """The number of its local solve, counted from 1 within its start."""
     purpose: str = "start"
-    """Why that solve was started."""
     barrier: float | None = None
-    """The barrier parameter of a Newton step, in the objective's units."""
     regularisation: float | None = None
-    """What a Newton step added to the scaled Hessian's diagonal."""
     step_length: float | None = None
-    """The part of the Newton direction that was taken."""
 
 
 @dataclass(frozen=True)
 class StartOutcome:
-    """How one of the ``best_of`` starts ended."""
+    """How one of the ``best_of`` starts ended.
+
+    Attributes
+    ----------
+    status, reason
+        As for a whole solve, or ``"solver_error"`` if the start failed or its worker died.
+    value, violation, iterations, restarts
+        As in a `Result`.
+    """
 
     status: str
-    """As for a whole solve, or ``"solver_error"`` if the start failed or its worker died."""
     reason: str
     value: float
     violation: float
@@ -103,10 +125,17 @@ class StartOutcome:
 
 @dataclass(frozen=True)
 class Bracket:
-    """At one moment of a proof, the two numbers between which the global optimum lies."""
+    """At one moment of a proof, the two numbers between which the global optimum lies.
+
+    Attributes
+    ----------
+    seconds
+        Since the solve began.
+    value, bound, gap
+        As in a `Result`. Until the last bracket, the value may be that of SCIP's unpolished point.
+    """
 
     seconds: float
-    """Since the solve began."""
     value: float
     bound: float
     gap: float

@@ -22,6 +22,49 @@ PHASE_NAMES = {"dc": "convex", "newton": "Newton"}
 class Result:
     """The outcome of a solve. It is also ``problem.solver_stats.extra_stats``.
 
+    It prints as a summary, shows as a table in Jupyter, and can be copied and pickled.
+
+    Attributes
+    ----------
+    status, reason
+        One of cvxpy's statuses, and in words why the solve ended.
+    value
+        The same as ``problem.value``.
+    point
+        A mapping from each variable to its value. It holds the least violating point when the
+        variables are left without values. A copy of it also answers to copies of the variables.
+    violation
+        The largest there, over the constraints, the variables' attributes and the atoms' domains.
+    stationarity
+        The KKT residual there, relative to the objective's scale.
+    violated
+        The constraints that fail there, worst first.
+    history
+        Each `Step` of the start that gave the answer, through all its local solves.
+    starts
+        A `StartOutcome` for each start, with any that ``certify`` added.
+    method, solver
+        Their names. ``solver`` is empty if no conic solver was called.
+    compile_time, solver_time, total_time
+        In seconds. ``solver_time`` is the conic solver's, summed over the starts.
+    bound
+        No feasible point has a better value. It is infinite if nothing is proved, and None
+        without ``certify``, unless the problem or its relaxation is convex.
+    gap
+        ``abs(value - bound) / max(1, abs(value))``. It is 0 after ``infeasible`` or ``unbounded``,
+        otherwise infinite without a feasible point, and None when ``bound`` is.
+    bound_reason
+        How the proof ended, and what it had to relax. None when ``bound`` is.
+    brackets
+        Each `Bracket` of the optimum, as the proof went on.
+    function_calls
+        Of the functions given to `function` and `smooth`, over all starts; not of their ``jac``.
+    nodes
+        With integer variables: the search's local solves and master problems, over all starts.
+    heuristics
+        By the name of each heuristic that ran, its tally over all starts: ``calls``, ``work`` in
+        counted operations, and ``gains``, the calls that improved the answer.
+
     Examples
     --------
     >>> import cvxpy as cp, dccp_ext as dc
@@ -34,45 +77,33 @@ class Result:
     status: str
     reason: str
     value: float
-    """The same as ``problem.value``."""
     point: Mapping[cp.Variable, Any]
-    """The answer; or the least violating point, when the variables are left without values."""
     violation: float
     stationarity: float
-    """The KKT residual, relative to the objective's scale."""
     violated: list[cp.Constraint]
-    """The constraints that do not hold at the point, worst first."""
     history: list[Step]
-    """The iterations of the start that gave the answer."""
     starts: list[StartOutcome]
     method: str
     solver: str
     compile_time: float
     solver_time: float
-    """In the conic solver, summed over the starts."""
     total_time: float
     bound: float | None = None
-    """No feasible point has a better value. None without ``certify``, unless convex."""
     gap: float | None = None
-    """The distance from the value to the bound, over ``max(1, abs(value))``."""
     bound_reason: str | None = None
-    """How the proof ended, and which parts of the model it had to relax."""
     brackets: list[Bracket] = field(default_factory=list)
-    """The value and the bound as the proof went on."""
     function_calls: int = 0
-    """Of the functions given to `function` and `smooth`, over all starts; not of their ``jac``."""
     nodes: int = 0
-    """With integer variables: the search's local solves and master problems, over all starts."""
     heuristics: Mapping[str, Tally] = field(default_factory=dict)
-    """For each heuristic that ran, its ``calls``, ``work`` and ``gains`` over all starts."""
 
     @property
     def iterations(self) -> int:
+        """The length of ``history``."""
         return len(self.history)
 
     @property
     def steps_by_phase(self) -> dict[str, int]:
-        """How many of the iterations each `Step.phase` took, in the order of first appearance."""
+        """How many of the iterations each ``Step.phase`` took, in the order of first appearance."""
         return dict(Counter(step.phase for step in self.history))
 
     @property
@@ -82,10 +113,11 @@ class Result:
 
     @property
     def other_time(self) -> float:
+        """The seconds outside the compiler and the conic solver, as for Newton steps or a proof."""
         return max(self.total_time - self.compile_time - self.solver_time, 0.0)
 
     def plot(self) -> Any:
-        """Draw the objective, violation and penalty, the spread of the starts, and the gap.
+        """Draw the objective, violation and penalty by iteration, each start's value, and the gap.
 
         Returns the matplotlib figure. It needs the ``plot`` extra.
         """
