@@ -1,5 +1,6 @@
 """Pictures of a result."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,10 @@ def draw(history: list[Step], starts: list[StartOutcome], brackets: list[Bracket
         ) from error
     count = 3 + (len(starts) > 1) + bool(brackets)
     figure, axes = pyplot.subplots(1, count, figsize=(3.2 * count, 2.8), layout="constrained")
-    iterations = [step.iteration for step in history]
+    for panel in axes[1:3]:
+        panel.sharex(axes[0])
     for panel, name in zip(axes, ("objective", "violation", "penalty"), strict=False):
-        values = np.array([getattr(step, name) for step in history])
-        if name == "violation":
-            values = np.maximum(values, SMALLEST_SHOWN)
-        if name != "objective" and values.size and values.min() > 0:
-            panel.set_yscale("log")
-        panel.plot(iterations, values, marker=".")
-        panel.set(title="largest penalty" if name == "penalty" else name, xlabel="iteration")
+        _draw_steps(panel, history, name)
     if len(starts) > 1:
         _draw_starts(axes[3], starts)
     if brackets:
@@ -36,6 +32,21 @@ def draw(history: list[Step], starts: list[StartOutcome], brackets: list[Bracket
     for panel in axes[:-1] if brackets else axes:
         panel.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1))
     return figure
+
+
+def _draw_steps(panel: Any, history: list[Step], name: str) -> None:
+    """A grey line stands before each later local solve, which may begin anywhere."""
+    values = np.array([getattr(step, name) for step in history])
+    if name != "objective" and (values > SMALLEST_SHOWN).any():
+        # A step without slacks has no penalty to show.
+        least = SMALLEST_SHOWN if name == "violation" else np.nan
+        values = np.where(values > SMALLEST_SHOWN, values, least)
+        panel.set_yscale("log")
+    panel.plot([step.iteration for step in history], values, marker=".")
+    for before, step in pairwise(history):
+        if step.local_solve != before.local_solve:
+            panel.axvline(step.iteration - 0.5, color="lightgrey", linewidth=0.8, zorder=0)
+    panel.set(title="largest penalty" if name == "penalty" else name, xlabel="iteration")
 
 
 def _draw_starts(panel: Any, starts: list[StartOutcome]) -> None:
