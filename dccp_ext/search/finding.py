@@ -41,6 +41,8 @@ class Finding:
     restarts: int = 0
     function_calls: int = 0
     nodes: int = 0
+    bound: float = -np.inf
+    """From an integer search over convex relaxations: no feasible point has a lower objective."""
     error: Exception | None = None
     """What to raise if no other start does better."""
 
@@ -58,9 +60,16 @@ class Finding:
 
 
 def halted(scheduler: Scheduler, halt: Halt) -> Finding:
-    """A limit that only cut short the look for a better critical point spoils nothing."""
-    incumbent = scheduler.incumbent
-    if halt.termination.is_limit and incumbent.answer(not scheduler.settings.polish):
+    """A limit that only cut short the look for a better critical point spoils nothing.
+
+    An integer search is no such look: it is the solve itself.
+    """
+    incumbent, is_limit = scheduler.incumbent, halt.termination.is_limit
+    if (
+        is_limit
+        and not scheduler.program.integers.size
+        and incumbent.answer(not scheduler.settings.polish)
+    ):
         return judged(scheduler)
     finding = _finding(scheduler, halt.termination, halt.detail, incumbent.best)
     is_proved = halt.termination is Termination.INFEASIBLE
@@ -94,6 +103,8 @@ def _finding(
         counters=scheduler.counters,
         tallies=scheduler.tallies,
         restarts=scheduler.restarts,
+        nodes=scheduler.nodes,
+        bound=scheduler.bound,
     )
     if iterate is None:
         return finding

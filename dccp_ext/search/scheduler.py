@@ -2,18 +2,20 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.local.limits import Budget, Settings
-from dccp_ext.local.outcome import Counters, Outcome, Record
+from dccp_ext.local.outcome import Counters, Outcome, Progress, Record
 from dccp_ext.local.run import Halt, Observer, Workspace
 from dccp_ext.local.solve import Algorithm, Request, solve_locally
 from dccp_ext.methods.default import StayingNear
 from dccp_ext.methods.lead import newton_leads
+from dccp_ext.newton.method import has_newton_steps
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.settings import SEARCH, Allowance
@@ -59,6 +61,9 @@ class Scheduler:
         self.outcomes: list[tuple[Termination, str]] = []
         """How each solve ended whose points were kept."""
         self.tallies: dict[str, Tally] = {}
+        self.nodes, self.bound = 0, -math.inf
+        """Of an integer search."""
+        self._integers, self._uncounted_steps, self._most_work = program.integers, 0, math.inf
         self._workspace, self._purpose, self._work_limit = Workspace(), "", math.inf
         self._seed, self._launches = tuple(start.seed.generate_state(2).tolist()), 0
         self._known = tuple(
@@ -87,16 +92,17 @@ class Scheduler:
     ) -> Outcome:
         """A local solve that leaves the incumbent as it is, unless it ends the whole start."""
         settings, self._launches = self.settings, self._launches + 1
-        steps_left = settings.max_iter - len(self.history)
+        steps_left = settings.max_iter + self._uncounted_steps - len(self.history)
+        budget = Budget(min(steps, steps_left), self._most_work)
         request = Request(
-            *(start, algorithm, purpose or self._purpose, bounds, Budget(min(steps, steps_left))),
+            *(start, algorithm, purpose or self._purpose, bounds, budget),
             *((*self._seed, self._launches), self.incumbent.start, self._known),
         )
-        outcome = solve_locally(request, settings, self._workspace, self._observe)
-        self.history += outcome.history
+        outcome = solve_locally(request, settings, self._workspace, self._observe and self._show)
+        self.history += map(self._with_fractions, outcome.history)
         self.counters += outcome.counters
         termination, detail = outcome.termination, outcome.detail
-        if termination is Termination.STEP_BUDGET and len(self.history) >= settings.max_iter:
+        if termination is Termination.STEP_BUDGET and len(outcome.history) >= steps_left:
             termination, detail = Termination.MAX_ITER, f"max_iter={settings.max_iter} was reached"
         is_late = termination in (Termination.MAX_ITER, Termination.TIME_LIMIT)
         if is_late or termination.is_by_user or termination.is_unbounded:
@@ -104,6 +110,75 @@ class Scheduler:
                 self.keep(outcome)
             raise Halt(termination, detail)
         return outcome
+
+    def _with_fractions(self, record: Record) -> Record:
+        """A relaxation's point violates the problem by its distance from whole values."""
+        if not self._integers.size:
+            return record
+        values = record.x[self._integers]
+        return replace(record, violation=max(record.violation, abs(values - values.round()).max()))
+
+    def _show(self, record: Record) -> bool:
+        return self._observe is not None and self._observe(self._with_fractions(record))
+
+    @contextmanager
+    def working_on(self, program: Program, work: float) -> Iterator[None]:
+        """A relaxed or restricted program, with an incumbent and a ``max_iter`` of its own.
+
+        Each of its local solves gets so much work, and Newton steps lead unless it is convex.
+        """
+        kept = self.program, self.incumbent, self._known
+        self.program, self._known, self._uncounted_steps = program, (), len(self.history)
+        self.incumbent = Incumbent(self.settings.tol, self.settings.feas_tol)
+        self.newton_leads = (
+            self.settings.polish and has_newton_steps(program) and not program.is_convex
+        )
+        self._most_work = work
+        try:
+            yield
+        finally:
+            (self.program, self.incumbent, self._known), self.origin = kept, None
+
+    def visit(
+        self, start: Iterate, algorithm: Algorithm, bounds: tuple[Array, Array], steps: int
+    ) -> Outcome:
+        """A node's local solve, whose steps nobody sees."""
+        self._launches += 1
+        budget, seed = Budget(min(steps, self.settings.max_iter)), (*self._seed, self._launches)
+        request = Request(start, algorithm, "node", bounds, budget, seed)
+        outcome = solve_locally(request, self.settings, self._workspace)
+        self.counters += outcome.counters
+        if outcome.termination in (Termination.TIME_LIMIT, Termination.INTERRUPT):
+            raise Halt(outcome.termination)
+        return outcome
+
+    def offer(self, iterate: Iterate, purpose: str = "") -> None:
+        """A point with whole integers. If a ``purpose`` led to a gain, the history says so."""
+        before, self.incumbent = self.incumbent, self.incumbent.including(iterate)
+        old, point = before.best, iterate.point
+        if not (purpose and before.is_feasible(point)):
+            return
+        if old is None or not before.is_feasible(old.point) or before.is_better(point, old.point):
+            self.history.append(record := self._node_record(iterate, purpose, is_gain=True))
+            if self._show(record):
+                raise Halt(Termination.CALLBACK)
+
+    def count_node(self, purpose: str) -> None:
+        """The observer gets the best point so far, and so a chance to stop the search."""
+        self.nodes, best = self.nodes + 1, self.incumbent.best
+        if self._observe and best and self._show(self._node_record(best, purpose, is_gain=False)):
+            raise Halt(Termination.CALLBACK)
+
+    def _node_record(self, iterate: Iterate, purpose: str, is_gain: bool) -> Record:
+        point = iterate.point
+        return Record(
+            *(1, purpose, "node", point.x, point.objective, point.violation, iterate.stationarity),
+            progress=Progress(self.nodes, min(self.bound, point.objective), is_gain),
+        )
+
+    def check_time(self) -> None:
+        if self.settings.seconds_left() <= 0:
+            raise Halt(Termination.TIME_LIMIT)
 
     def keep(self, outcome: Outcome) -> None:
         self.incumbent = self.incumbent.merged(outcome.incumbent)

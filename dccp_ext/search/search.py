@@ -1,11 +1,13 @@
 """One start from beginning to end: place it, solve, improve, restart if need be, and judge."""
 
+from functools import partial
+
 import numpy as np
 
 from dccp_ext.convex import repair
 from dccp_ext.local.limits import Settings
 from dccp_ext.local.run import Halt, Observer
-from dccp_ext.methods.default import DefaultMethod
+from dccp_ext.methods.default import DefaultMethod, StayingNear
 from dccp_ext.methods.papers.handover import Method, PaperSteps, Polish
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding, halted, judged
@@ -17,6 +19,8 @@ from dccp_ext.search.heuristics.flips import flip_choices
 from dccp_ext.search.heuristics.idle_pieces import relocate_idle_pieces
 from dccp_ext.search.heuristics.level_weights import level_the_weights
 from dccp_ext.search.heuristics.saddles import leave_saddles
+from dccp_ext.search.integer.portfolio import search_integers
+from dccp_ext.search.integer.routes import needs_search
 from dccp_ext.search.placement import confirm, may_be_an_answer, place
 from dccp_ext.search.scheduler import Heuristic, Scheduler
 from dccp_ext.search.starts import Start, restarts
@@ -46,12 +50,28 @@ def search(
     with np.errstate(all="ignore"):
         scheduler = Scheduler(program, settings, start, observe)
         try:
-            _search(scheduler, None if program.is_convex else paper, start)
+            if needs_search(program, settings.solver):
+                _search_integers(scheduler, paper, start)
+            else:
+                _search(scheduler, None if program.is_convex else paper, start)
         except Halt as halt:
             return halted(scheduler, halt)
         except KeyboardInterrupt:
             return halted(scheduler, Halt(Termination.INTERRUPT))
         return judged(scheduler)
+
+
+def _search_integers(scheduler: Scheduler, paper: Method | None, start: Start) -> None:
+    bare = None if paper is None or scheduler.settings.polish else PaperSteps(paper, False)
+
+    def finish(best: Iterate) -> None:
+        scheduler.consider(best.point)
+        scheduler.solve(best, bare or StayingNear(scheduler.newton_leads), "fixed integers")
+        if scheduler.settings.polish and not scheduler.program.is_convex:
+            scheduler.apply(leave_saddles)
+            scheduler.apply(resume)
+
+    search_integers(scheduler, partial(_descend, scheduler, paper, start, "root"), finish, bare)
 
 
 def _search(scheduler: Scheduler, paper: Method | None, start: Start) -> None:
@@ -67,9 +87,10 @@ def _search(scheduler: Scheduler, paper: Method | None, start: Start) -> None:
         _attempt(scheduler, None, fresh.pop(0), "restart")
 
 
-def _attempt(scheduler: Scheduler, paper: Method | None, start: Start, purpose: str) -> None:
+def _descend(scheduler: Scheduler, paper: Method | None, start: Start, purpose: str) -> bool:
+    """False if the start could not be placed."""
     if (origin := place(scheduler, start)) is None:
-        return
+        return False
     leads, may_polish = scheduler.newton_leads, scheduler.settings.polish
     if paper is not None:
         end = scheduler.solve(origin, PaperSteps(paper, leads), purpose)
@@ -77,7 +98,13 @@ def _attempt(scheduler: Scheduler, paper: Method | None, start: Start, purpose: 
             scheduler.solve(end.iterate, Polish(leads, origin.point, end.termination), "polish")
     elif not (may_be_an_answer(scheduler, origin.point) and _is_confirmed(scheduler, origin)):
         scheduler.solve(origin, DefaultMethod(leads, start.first_penalty), purpose)
-    if not may_polish or scheduler.program.is_convex:
+    return True
+
+
+def _attempt(scheduler: Scheduler, paper: Method | None, start: Start, purpose: str) -> None:
+    if not _descend(scheduler, paper, start, purpose):
+        return
+    if not scheduler.settings.polish or scheduler.program.is_convex:
         return
     for heuristic in WITHIN_BASIN:
         scheduler.apply(heuristic)

@@ -77,7 +77,7 @@ class SearchSettings:
     thorough_flips: Allowance = Allowance(1.0)
     """For one start of many."""
     hard_flips: float = 3e8
-    """The least with integers or with no feasible point, where steps cost far more than flips."""
+    """The least with no feasible point, where steps cost far more than flips."""
     exchanges: Allowance = Allowance(1.0, 4e8)
     """The steps alone seldom find a good order."""
     walk_share: float = 0.2

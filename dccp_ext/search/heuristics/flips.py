@@ -24,7 +24,7 @@ def flip_choices(scheduler: Scheduler) -> None:
     if (choices := choices_at(point := scheduler.incumbent.best.point)) is None:
         return
     allowance = SEARCH.thorough_flips if scheduler.start.is_one_of_many else SEARCH.flips
-    if program.integers.size or not scheduler.incumbent.has_feasible_point():
+    if not scheduler.incumbent.has_feasible_point():
         allowance = replace(allowance, least=SEARCH.hard_flips)
     work, has_followers = scheduler.allow(allowance), choices.variables.size < point.x.size
     rows = np.flatnonzero(~np.isin(program.only_variable[program.rows], choices.variables))

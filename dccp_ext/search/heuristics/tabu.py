@@ -37,13 +37,20 @@ def neighbours(scheduler: Scheduler, choices: Changes, x: Array) -> tuple[Array,
 
 
 def walk(
-    scheduler: Scheduler, choices: Changes, point: Point, rows: Array, work: float
+    scheduler: Scheduler,
+    choices: Changes,
+    point: Point,
+    rows: Array,
+    work: float,
+    prices: Array | None = None,
 ) -> Array | None:
     """The best feasible point on the way, if it beats the given one.
 
     1. Evaluate every change at once, with penalties on ``rows``, which are those it may violate.
     2. Make the best change that is not tabu, even uphill, and raise the violated rows' penalties.
     3. Repeat until the work is spent or records cease.
+
+    With ``prices`` on the terms, their weighted sum stands for the objective.
     """
     program, count, limit = (
         scheduler.program,
@@ -54,7 +61,8 @@ def walk(
     allowed = tolerances(point, scheduler.settings.feas_tol)[constraints]
     penalties = least = point.objective_spread / point.constraint_spreads[constraints] / count**0.5
     resolution = scheduler.incumbent.resolution(point)
-    to_beat = point.objective - resolution if scheduler.incumbent.is_feasible(point) else np.inf
+    value = point.objective if prices is None else point.terms @ prices
+    to_beat = value - resolution if scheduler.incumbent.is_feasible(point) else np.inf
     x, record, free_at = choices.snapped(point.x), None, np.zeros(point.x.size)
     step = last_record = 0
     while scheduler.counters.work < limit and step - last_record < SEARCH.tabu_patience * count:
@@ -63,6 +71,8 @@ def walk(
         step += 1
         points, variables, samples = neighbours(scheduler, choices, x)
         objectives, excess = samples.objectives, samples.excess(rows)
+        if prices is not None:
+            objectives = np.where(np.isfinite(objectives), samples.terms @ prices, np.inf)
         is_violated = excess > allowed
         feasible = np.where(is_violated.any(axis=1), np.inf, objectives)
         if feasible[chosen := feasible.argmin()] < to_beat:

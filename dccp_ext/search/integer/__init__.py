@@ -1,0 +1,1 @@
+"""The search over integer variables, and over choices that act like them."""

@@ -1,0 +1,83 @@
+"""Outer approximation: the master problem proposes the integers, and a local solve the rest.
+
+After Duran and Grossmann, "An outer-approximation algorithm for a class of mixed-integer
+nonlinear programs".
+"""
+
+import numpy as np
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic.data import ConicStatus
+from dccp_ext.program.point import Point
+from dccp_ext.search.integer.master import Master, Proposals
+from dccp_ext.search.integer.nodes import Nodes, Strategy
+from dccp_ext.search.integer.ranges import Propagator, Ranges
+from dccp_ext.search.integer.settings import INTEGER
+
+
+def closed(propagate: Propagator, ranges: Ranges, point: Point, cutoff: float) -> Ranges:
+    """With every open end some way beyond a point, since only a finite range has an envelope."""
+    if np.isfinite(ranges.variables).all():
+        return ranges
+    x = np.clip(point.x, *ranges.variables)
+    ends = x + np.outer([-1, 1], INTEGER.reach * np.maximum(abs(x), point.program.units))
+    box = np.where(np.isinf(ranges.variables), ends, ranges.variables)
+    return propagate(box, cutoff) or ranges
+
+
+class Approximation:
+    def __init__(self, nodes: Nodes, master: Master, root: Point) -> None:
+        self._nodes, self._master, self._root = nodes, master, root
+
+    def refine(self) -> Strategy:
+        """Over the whole box, with ever more cuts and pieces, until nothing better is left."""
+        nodes, limit, must_close = self._nodes, INTEGER.master_nodes, False
+        while True:
+            found, is_new = self.round(nodes.box, limit, False, must_close)
+            if not must_close:
+                nodes.prove(found.bound)
+            if found.status is ConicStatus.UNBOUNDED and not must_close:
+                must_close = True
+            elif found.status is ConicStatus.STOPPED:
+                limit *= 1 if found.columns and is_new else 2
+            elif not is_new:
+                return
+            yield
+
+    def guess(self) -> Strategy:
+        """The same with tangents of the nonconvex constraints, until it proposes nothing new."""
+        while not self._nodes.program.is_convex:
+            if not self.round(self._nodes.box, INTEGER.master_nodes, True, True)[1]:
+                return
+            yield
+
+    def round(
+        self, box: Array, limit: int, is_guess: bool, must_close: bool
+    ) -> tuple[Proposals, bool]:
+        """One master problem and its completions. Also says whether the next one will differ."""
+        nodes, master, cutoff = self._nodes, self._master, self._nodes.cutoff
+        while nodes.unseen:
+            master.learn(nodes.unseen.popleft())
+        if (ranges := nodes.propagate(box, cutoff)) is None:
+            return Proposals(ConicStatus.INFEASIBLE, [], np.inf), False
+        if must_close:
+            centre = self._root if nodes.best is None else nodes.best.point
+            ranges = closed(nodes.propagate, ranges, centre, cutoff)
+        found, is_new = master.solve(ranges, cutoff, limit, is_guess), False
+        nodes.scheduler.count_node(nodes.purpose)
+        for rank, columns in enumerate(found.columns):
+            if rank and columns @ master.costs >= nodes.cutoff:
+                break
+            start = nodes.at(columns[nodes.program.variables])
+            is_repeat = nodes.was_tried(start.point.x)
+            bound = nodes.complete(start, again=not rank).bound
+            is_settled = bound >= nodes.cutoff
+            is_new |= (
+                master.cut_off(columns, None if rank or is_guess else ranges) > 0 and not is_guess
+            )
+            is_new |= not is_repeat
+            if is_guess or (is_repeat and is_settled):
+                is_new |= master.exclude(start.point.x, is_settled)
+            if is_guess and not rank:
+                nodes.unseen.append(start)
+        return found, is_new or nodes.cutoff < cutoff
