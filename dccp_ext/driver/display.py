@@ -1,16 +1,19 @@
 """Text for people: the iteration table, the summary and the progress bar."""
 
 import html
+import math
 import sys
 from typing import Any
 
 from tqdm import tqdm
 
 from dccp_ext.driver.records import Bracket, StartOutcome, Step
+from dccp_ext.local.outcome import NodeRecord
 from dccp_ext.program.program import Program
 
 WIDTH = 88
 HEADING = "iter      objective violation stationarity  penalty  barrier  regul.   step phase"
+NODE_HEADING = "  nodes      incumbent          bound       gap  found by"
 BRACKET_HEADING = " seconds           value           bound        gap"
 
 
@@ -22,15 +25,16 @@ def opening(method: str, program: Program) -> str:
     constraints = program.constraints
     own = constraints.of_user
     objective = "convex" if program.facts.is_convex[program.objective] else "nonconvex"
+    whole = f" ({program.integers.size} integer)" * bool(program.integers.size)
     return (
         f"{banner(f'dccp_ext: method {method}', '=')}\n"
-        f"{program.variable_count} scalar variables and {own.size} constraint rows, "
+        f"{program.variable_count} scalar variables{whole} and {own.size} constraint rows, "
         f"of which {(~constraints.is_convex[own]).sum()} are nonconvex.\n"
         f"The objective, as one to minimise, is {objective}.\n{banner('Iterations')}"
     )
 
 
-def step_lines(step: Step, opens_solve: bool) -> str:
+def step_lines(step: Step, opens_solve: bool, follows_nodes: bool = False) -> str:
     def cell(value: float | None, width: int, style: str = ".1e") -> str:
         return (f"{value:{style}}" if value else "-").rjust(width)
 
@@ -39,9 +43,18 @@ def step_lines(step: Step, opens_solve: bool) -> str:
         f"{step.stationarity:12.2e} {cell(step.penalty, 8)} {cell(step.barrier, 8)} "
         f"{cell(step.regularisation, 7)} {cell(step.step_length, 6, '.1g')} {step.phase}"
     )
-    heading = [HEADING] * (step.iteration == 1)
+    heading = [HEADING] * (step.iteration == 1 or follows_nodes)
     mark = [f"local solve {step.local_solve}: {step.purpose}"] * opens_solve
     return "\n".join([*heading, *mark, line])
+
+
+def node_line(record: NodeRecord, value: float | None, bound: float, gap: float) -> str:
+    def cell(number: float | None, width: int, style: str) -> str:
+        is_known = number is not None and math.isfinite(number)
+        return (f"{number:{style}}" if is_known else "-").rjust(width)
+
+    cells = cell(value, 14, ".7e"), cell(bound, 14, ".7e"), cell(value and gap, 9, ".2e")
+    return f"{record.nodes:7d} {' '.join(cells)}  {record.purpose * record.is_gain}".rstrip()
 
 
 def start_line(number: int, outcome: StartOutcome) -> str:

@@ -11,12 +11,13 @@ from dccp_ext.driver import display
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
 from dccp_ext.driver.records import Bracket, Step
-from dccp_ext.local.outcome import Record
+from dccp_ext.local.outcome import NodeRecord, Record
 from dccp_ext.local.run import Observer
 from dccp_ext.search.finding import Finding
 
 LINE_SECONDS = 1.0
 """While the gap closes, a line is printed this often, and whenever the gap has halved."""
+NODES_PER_LINE = 100
 
 
 class Watcher:
@@ -25,6 +26,7 @@ class Watcher:
         self._model, self._call, self._callback = model, call, call.options.callback
         self.brackets: list[Bracket] = []
         self._printed: Bracket | None = None
+        self._is_in_nodes = False
         self._last_steps: dict[int, Step] = {}
         verbose, has_many = call.options.verbose, start_count > 1
         self._prints_steps, self._prints_starts = verbose and not has_many, verbose and has_many
@@ -64,7 +66,21 @@ class Watcher:
         step = self._last_steps[start] = self._model.step(
             record, start, self._last_steps.get(start)
         )
-        if self._prints_steps:
-            print(display.step_lines(step, opens_solve=record.iteration == 1), flush=True)
+        if self._prints_steps and isinstance(record, NodeRecord):
+            self._print_node(record, step)
+        elif self._prints_steps:
+            print(display.step_lines(step, record.iteration == 1, self._is_in_nodes), flush=True)
+            self._is_in_nodes = False
         reply = self._callback and self._callback(step)
         return isinstance(reply, bool | np.bool_) and bool(reply)
+
+    def _print_node(self, record: NodeRecord, step: Step) -> None:
+        """The first, those that gain, and every hundredth."""
+        if not self._is_in_nodes:
+            print(display.NODE_HEADING)
+        if record.is_gain or not self._is_in_nodes or record.nodes % NODES_PER_LINE == 0:
+            bound = self._model.lowered.sense * record.bound
+            gap = gap_between(record.objective, record.bound)
+            is_feasible = record.violation <= self._call.options.feas_tol
+            print(display.node_line(record, step.objective if is_feasible else None, bound, gap))
+        self._is_in_nodes = True

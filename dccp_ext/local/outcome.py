@@ -8,15 +8,6 @@ from dccp_ext.termination.reasons import Termination
 
 
 @dataclass(frozen=True)
-class Progress:
-    """How an integer search stands."""
-
-    nodes: int
-    bound: float
-    is_gain: bool
-
-
-@dataclass(frozen=True)
 class Record:
     """One iteration. It holds only numbers and arrays, so that it can leave a worker."""
 
@@ -34,8 +25,15 @@ class Record:
     barrier: float | None = None
     regularisation: float | None = None
     step_length: float | None = None
-    progress: Progress | None = None
-    """For a record that holds the incumbent of an integer search, and is no step."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeRecord(Record):
+    """No step, but the incumbent of an integer search as some node left it."""
+
+    nodes: int
+    bound: float
+    is_gain: bool
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.local.limits import Budget, Settings
-from dccp_ext.local.outcome import Counters, Outcome, Progress, Record
+from dccp_ext.local.outcome import Counters, NodeRecord, Outcome, Record
 from dccp_ext.local.run import Halt, Observer, Workspace
 from dccp_ext.local.solve import Algorithm, Request, solve_locally
 from dccp_ext.methods.default import StayingNear
@@ -171,9 +171,11 @@ class Scheduler:
 
     def _node_record(self, iterate: Iterate, purpose: str, is_gain: bool) -> Record:
         point = iterate.point
-        return Record(
+        return NodeRecord(
             *(1, purpose, "node", point.x, point.objective, point.violation, iterate.stationarity),
-            progress=Progress(self.nodes, min(self.bound, point.objective), is_gain),
+            nodes=self.nodes,
+            bound=min(self.bound, point.objective),
+            is_gain=is_gain,
         )
 
     def check_time(self) -> None:

@@ -1,4 +1,4 @@
-"""The master problem: a mixed-integer linear model of the program, with an unknown for each node."""
+"""The master problem: a mixed-integer linear model, with an unknown for each node."""
 
 import time
 from collections import deque
@@ -12,6 +12,7 @@ from dccp_ext.conic import solvers
 from dccp_ext.conic.choice import Solver
 from dccp_ext.conic.data import ConicSolution, ConicStatus
 from dccp_ext.local.outcome import Counters
+from dccp_ext.local.run import Halt
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.integer.cuts import Cuts
@@ -23,6 +24,7 @@ from dccp_ext.search.integer.tangents import Tangents
 from dccp_ext.search.scheduler import Scheduler
 from dccp_ext.termination.criticality import gap_size
 from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Master:
         return count + (self.pieces.refine(columns, terms, self._sizes, ranges) if ranges else 0)
 
     def exclude(self, x: Array, is_settled: bool) -> bool:
-        """Rules out an assignment of binaries: from the guesses, or if settled from every master."""
+        """Rules out an assignment of binaries from the guesses, or if settled from every master."""
         entry = (np.round(x[self._program.integers]) > self._least).tobytes(), is_settled
         if is_new := bool(self._is_binary and entry not in self._excluded):
             self._excluded.append(entry)
@@ -111,9 +113,10 @@ class Master:
 
     def _call(self, scaled: Scaled, nodes: int) -> ConicSolution:
         scheduler, name, began = self._scheduler, self._solver.name or "HIGHS", time.perf_counter()
-        options = _options(name, nodes, int(scheduler.random.integers(2**30)))
+        own = self._solver.options
+        options = own or _options(name, nodes, int(scheduler.random.integers(2**30)))
         solution = solvers.solve(
-            *(scaled.conic, name, options | self._solver.options),
+            *(scaled.conic, name, options),
             seconds=scheduler.settings.seconds_left(),
             wants_duals=False,
         )
@@ -123,6 +126,9 @@ class Master:
         work += pivots * (INTEGER.pivot_work + INTEGER.pivot_entry_work * entries)
         scheduler.counters += Counters(work, time.perf_counter() - began, name)
         scheduler.check_time()
+        if own and solution.status is ConicStatus.STOPPED and not solution.has_incumbent:
+            limit = Termination.SOLVER_LIMIT
+            raise Halt(limit, f"{limit.value} ({name} reported: {solution.message})")
         return solution
 
 

@@ -62,10 +62,7 @@ class Neighbourhoods:
         """Tabu search, where the continuous variables only measure something, or are absent."""
         nodes, program = self._nodes, self._nodes.program
         is_general = program.facts.sole_variable[program.rows] < 0
-        if (
-            self._choices is None
-            or (self._members[is_general].sum(axis=0) > 1)[self._is_continuous].any()
-        ):
+        if self._choices is None or (self._is_continuous & (is_general @ self._members > 1)).any():
             return
         rows, work = np.flatnonzero(~self._is_mixed), INTEGER.walk_nodes * nodes.node_work
         for number in itertools.count():
@@ -108,7 +105,7 @@ class Neighbourhoods:
             size = np.clip(size, 2, INTEGER.most_free * count)
 
     def _ranked(self, best: Iterate) -> Array:
-        """The integers, first those that differ from the root's, or those linked to a few others."""
+        """The integers, first those that differ from the root's or are linked to a few."""
         nodes, random = self._nodes, self._nodes.scheduler.random
         noise = random.random(nodes.integers.size)
         if random.random() < INTEGER.by_root:

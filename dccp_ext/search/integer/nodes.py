@@ -157,7 +157,7 @@ class Nodes:
     def _bounds(self, ranges: Ranges) -> tuple[Array, Array]:
         """Other variables keep their own bounds, unless pinned: a barrier needs an interior."""
         lower, upper = ranges.variables
-        is_pinned = upper - lower <= INTEGER.pinned * np.minimum(1 + abs(lower), 1 + abs(upper))
+        is_pinned = upper - lower < INTEGER.pinned * (1 + abs(lower))
         # The end that no rounding has moved is likely the rounder number.
         bounds = np.where(is_pinned, np.where(upper == self.box[1], upper, lower), self.box)
         bounds[:, self.integers] = ranges.variables[:, self.integers]

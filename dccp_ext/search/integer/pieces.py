@@ -193,7 +193,7 @@ class Pieces:
         if isinstance(batch.kernel, Product):
             sources.append(self._others(batch, columns))
             others = ranges.terms[:, sources[1]].T[:, None, :]
-            corners = np.broadcast_arrays(np.tile(corners[0], 2), others.repeat(2, axis=2))
+            corners = [*np.broadcast_arrays(np.tile(corners[0], 2), others.repeat(2, axis=2))]
             if (pieces[:, 0] == pieces[:, 1]).all():
                 corners = [each[:, :, ::2] for each in corners]
         values = batch.kernel.value(np.stack(corners, axis=-1).reshape(-1, batch.arity))

@@ -75,10 +75,10 @@ class Propagator:
     def _backwards(self, columns: Array, terms: Array) -> None:
         for batch in self._program.batches:
             args = terms[:, batch.terms].reshape(2, -1, batch.arity)
-            if ends := _arguments(batch.kernel, *columns[:, batch.columns, None], args):
-                _narrow(
-                    terms[:, batch.terms], *(np.array(ends) + np.zeros(args.shape)).reshape(2, -1)
-                )
+            least, most = columns[:, batch.columns, None]
+            if ends := _arguments(batch.kernel, least, most, args):
+                lower, upper = np.broadcast_to(ends, args.shape).reshape(2, -1)
+                _narrow(terms[:, batch.terms], lower, upper)
         rows, count = self._rows, terms.shape[1]
         for side, ends in enumerate(self._ends):
             parts = self._weights * columns[ends, self._columns]

@@ -69,9 +69,9 @@ class IntegerSettings:
     master_nodes: int = 200
     """Of its own tree, at first. They double whenever they run out with no point."""
     master_gap: float = 1e-3
-    master_work: float = 5e6
+    master_work: float = 1e7
     """What one solve costs, apart from the next three."""
-    master_entry_work: float = 5e3
+    master_entry_work: float = 3e3
     pivot_work: float = 3e4
     pivot_entry_work: float = 10.0
     proposals: int = 3

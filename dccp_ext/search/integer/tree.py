@@ -47,15 +47,14 @@ class Tree:
 
     def search(self) -> Strategy:
         while self._open:
-            node: Node | None = heapq.heappop(self._open)
-            while node is not None:
-                node, *others = self._children(node) or [None]
-                for other in filter(None, others):
-                    heapq.heappush(self._open, other)
+            due = [heapq.heappop(self._open)]
+            while due:
+                if due := self._children(due[0]):
+                    heapq.heappush(self._open, due.pop())
                 if len(self._open) > INTEGER.most_open:
                     self._open.sort()
                     self._drop(self._open.pop().bound)
-                waiting = [each.bound for each in (*self._open, node) if each is not None]
+                waiting = [each.bound for each in self._open + due]
                 self._nodes.prove(min([self._least_dropped, *waiting]))
                 yield
             while self._open and self._open[0].estimate >= self._nodes.cutoff:
