@@ -78,6 +78,9 @@ class Keywords(TypedDict, total=False):
     lipschitz: Literal["global", "local"]
     window: int
     decrease: float
+    growth: float
+    lipschitz_min: float
+    lipschitz_max: float
     line_search: float | None
     weights: Mapping[cp.Constraint, float] | Sequence[float] | None
     cutting_planes: Literal["violated"] | int | None
@@ -88,6 +91,7 @@ class Keywords(TypedDict, total=False):
     gamma: Literal["mixed", "constant", "normalised"]
     delta: float
     eta: float | None
+    eta_test: Literal["violation", "merit", "either", "both"]
     inertia: float | None
 
 

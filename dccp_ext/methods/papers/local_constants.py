@@ -4,19 +4,17 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.convex.lipschitz import observed_constant, secant_constant
+from dccp_ext.methods.papers.settings import PAPERS
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 
-LEAST, GREATEST = 1e-8, 1e8
-"""Limits on a local constant, which keep the subproblem within what solvers can take."""
-GROWTH = 2.0
-"""Of a constant whose step was refused."""
-
 
 class LocalConstants:
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._of_columns = np.ones(program.matrix.shape[1])
+    def __init__(self, program: Program, growth: float, limits: tuple[float, float]) -> None:
+        """The limits hold for the first guess at each point. Backtracking may pass the upper."""
+        self._program, self._growth, self._limits = program, growth, limits
+        self._of_columns = np.full(program.matrix.shape[1], np.clip(1.0, *limits))
+        self._backtracks = 0
 
     def by_batch(self) -> dict[int, Array]:
         return {
@@ -28,7 +26,8 @@ class LocalConstants:
         """Barzilai and Borwein's guess, without its sign: a term may be added or subtracted."""
         for batch in self._program.smooth_batches:
             secant = abs(secant_constant(batch, before, after))
-            self._of_columns[batch.columns] = np.clip(secant, LEAST, GREATEST)
+            self._of_columns[batch.columns] = np.clip(secant, *self._limits)
+        self._backtracks = 0
 
     def backtrack(self, constraints: Array, objective: bool, centre: Point, trial: Point) -> bool:
         """Raise the constants in the marked constraints and the objective, if any was too small."""
@@ -43,5 +42,7 @@ class LocalConstants:
         is_involved = program.columns_under(terms)
         was_too_small = bool((needed > self._of_columns)[is_involved].any())
         if was_too_small:
-            self._of_columns[is_involved] *= GROWTH
+            self._backtracks += 1
+            least = PAPERS.runaway_growth if self._backtracks > PAPERS.most_backtracks else 1.0
+            self._of_columns[is_involved] *= max(self._growth, least)
         return was_too_small

@@ -26,11 +26,13 @@ class Multipenalty:
     line_search: float | None = None
     inertia: float | None = None
     relax_convex: bool = False
+    eta_test: str = "violation"
 
     def __post_init__(self) -> None:
         check_number("tau", self.tau)
         check_number("tau_max", self.tau_max, self.tau, strict=False)
         check_choice("gamma", self.gamma, "mixed", "constant", "normalised")
+        check_choice("eta_test", self.eta_test, "violation", "merit", "either", "both")
         check_number("kappa", self.kappa)
         check_number("delta", self.delta)
         check_flag("relax_convex", self.relax_convex)
@@ -52,6 +54,7 @@ class MultipenaltyPolicy(PaperPolicy):
     3. Let psi be the true violations at the new point.
     4. Stop if the penalised objective has settled and |psi| < feas_tol, where tau < tau_max.
     5. Set tau = min(tau + gamma psi, tau_max), with gamma = kappa or kappa / |psi|.
+       With eta, skip this while the violation or the penalised objective falls fast enough.
     """
 
     name = "multipenalty"
@@ -67,6 +70,7 @@ class MultipenaltyPolicy(PaperPolicy):
             line_search=method.line_search,
         )
         self._method, self.inertia = method, method.inertia
+        self._last_gain = np.inf
 
     def formulate(self, centre: Point) -> Formulation:
         return Formulation(self.penalties(centre))
@@ -79,14 +83,34 @@ class MultipenaltyPolicy(PaperPolicy):
     def next_tau(
         self, previous: Iterate, current: Iterate, formulation: Formulation
     ) -> Array | float:
-        violations, eta = _violations(current, formulation), self._method.eta
-        if (
-            eta is not None
-            and violations.sum() < (1 - eta) * _violations(previous, formulation).sum()
-        ):
+        if self._is_progress(previous, current, formulation):
             return self.tau
+        violations = _violations(current, formulation)
         gamma = self._gamma(float(np.linalg.norm(violations)))
         return np.minimum(self.tau + gamma * violations, self.tau_max)
+
+    def update(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
+        stops = super().update(previous, current, formulation)
+        self._last_gain = self.gain(previous, current, formulation)
+        return stops
+
+    def _is_progress(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
+        """The two inequalities at the end of section 5."""
+        if (eta := self._method.eta) is None:
+            return False
+        before, after = (_violations(each, formulation).sum() for each in (previous, current))
+        violation = bool(after < (1 - eta) * before)
+        # At a standstill both gains are zero, which would hold the penalties for ever.
+        is_moving = not self.has_settled(previous, current, formulation)
+        merit = (
+            is_moving and self.gain(previous, current, formulation) >= (1 - eta) * self._last_gain
+        )
+        return {
+            "violation": violation,
+            "merit": merit,
+            "either": violation or merit,
+            "both": violation and merit,
+        }[self._method.eta_test]
 
     def _gamma(self, violation: float) -> float:
         method = self._method

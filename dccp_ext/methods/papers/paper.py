@@ -8,20 +8,12 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.convex.policy import Policy
 from dccp_ext.local.run import Run
+from dccp_ext.methods.papers.settings import PAPERS
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.termination.feasibility import is_feasible, tolerances
 from dccp_ext.termination.incumbent import Iterate
-
-RUNAWAY_GROWTH = 10.0
-"""Of the penalty, when a subproblem is unbounded for want of a higher one."""
-LONGEST_SEARCH = 60
-"""Trials in one line search, by which the step has changed by more than rounding can show."""
-SETTLED = 0.1
-"""Times ``tol``: a smaller change in the penalised objective counts as none."""
-ROUNDING = 1e-3
-"""Times ``feas_tol``: how far a line search may overstep an enforced constraint."""
 
 
 def constraint_weights(program: Program, weights: Sequence[float] | None) -> Array:
@@ -87,12 +79,16 @@ class PaperPolicy(Policy):
 
     def raise_penalties(self) -> bool:
         had_room = bool(np.any(self.tau < self.tau_max))
-        self.tau = np.minimum(self.tau * RUNAWAY_GROWTH, self.tau_max)
+        self.tau = np.minimum(self.tau * PAPERS.runaway_growth, self.tau_max)
         return had_room
 
+    def gain(self, previous: Iterate, current: Iterate, formulation: Formulation) -> float:
+        """By how much the step lowered the penalised objective."""
+        return self.merit(previous.point, formulation) - self.merit(current.point, formulation)
+
     def has_settled(self, previous: Iterate, current: Iterate, formulation: Formulation) -> bool:
-        change = self.merit(previous.point, formulation) - self.merit(current.point, formulation)
-        return abs(change) <= SETTLED * self.run.settings.tol
+        change = self.gain(previous, current, formulation)
+        return abs(change) <= PAPERS.settled * self.run.settings.tol
 
     def improve(self, previous: Iterate, trial: Iterate, formulation: Formulation) -> Iterate:
         """The line search: lengthen the step while that keeps enforced constraints and pays."""
@@ -102,9 +98,9 @@ class PaperPolicy(Policy):
         origin, best = previous.point.x, trial.point
         step, is_enforced = best.x - origin, formulation.penalties == ENFORCED
         allowed = np.maximum(
-            best.residuals, ROUNDING * tolerances(best, self.run.settings.feas_tol)
+            best.residuals, PAPERS.rounding * tolerances(best, self.run.settings.feas_tol)
         )
-        for _ in range(LONGEST_SEARCH):
+        for _ in range(PAPERS.longest_search):
             step = step * self._line_search
             further = Point(program, origin + step)
             if not (

@@ -36,6 +36,9 @@ class Scp:
     lipschitz: str = "global"
     window: int = 4
     decrease: float = 1e-4
+    growth: float = 2.0
+    lipschitz_min: float = 1e-8
+    lipschitz_max: float = 1e8
 
     def __post_init__(self) -> None:
         if self.slacks is not None:
@@ -45,6 +48,9 @@ class Scp:
         check_choice("lipschitz", self.lipschitz, "global", "local")
         check_count("window", self.window, 0)
         check_number("decrease", self.decrease)
+        check_number("growth", self.growth, 1)
+        check_number("lipschitz_min", self.lipschitz_min)
+        check_number("lipschitz_max", self.lipschitz_max, self.lipschitz_min, strict=False)
 
     def policy(self, run: Run, start: Point) -> "ScpPolicy":
         is_local = self.lipschitz == "local" and run.program.smooth_batches
@@ -85,15 +91,18 @@ class ScpPolicy(PaperPolicy):
 class LocalScpPolicy(ScpPolicy):
     """Lu's variant: local constants, raised until the step is feasible and descends enough.
 
-    1. Guess each smooth term's L from the last step, by Barzilai and Borwein's formula.
-    2. Solve the subproblem. If that breaks constraints, double the L of their terms, and repeat.
+    1. Guess each smooth term's L from the last step, by Barzilai and Borwein's formula, and keep
+       it between lipschitz_min and lipschitz_max.
+    2. Solve the subproblem. If that breaks constraints, multiply the L of their terms by growth,
+       and repeat.
     3. Accept the point if its objective is decrease/2 |dx|^2 below the highest of the last
-       window + 1. Otherwise double the L of the objective's terms, and go back to 2.
+       window + 1. Otherwise do the same to the objective's terms, and go back to 2.
     """
 
     def __init__(self, run: Run, method: Scp, start: Point) -> None:
         super().__init__(run, method, start)
-        self._constants = LocalConstants(run.program)
+        limits = method.lipschitz_min, method.lipschitz_max
+        self._constants = LocalConstants(run.program, method.growth, limits)
         self._recent = deque([start], maxlen=int(method.window) + 1)
         self._centre, self._proximal = start, method.rho
 

@@ -20,6 +20,9 @@ BAD_VALUES = {
     "lipschitz": [2.0, "Local", None],
     "window": [-1, 1.5],
     "decrease": [0],
+    "growth": [1, 0.5, np.inf, None],
+    "lipschitz_min": [0, np.inf, None],
+    "lipschitz_max": [1e-9, np.inf, None],
     "line_search": [1, True, "yes"],
     "weights": [2, [], [1, 1], [0], [np.nan], ["1"], np.array(1.0), {cp.Variable() >= 0: 1}],
     "cutting_planes": [0, True, 2.5, "all", np.ones(2)],
@@ -30,6 +33,7 @@ BAD_VALUES = {
     "gamma": [10, "normal"],
     "delta": [0],
     "eta": [0, 1],
+    "eta_test": ["and", 2, None],
     "inertia": [0, 1, True],
 }
 PARAMETERS = [

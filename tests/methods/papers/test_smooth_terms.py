@@ -29,16 +29,17 @@ def scad_step(x, constant):
     return np.sign(target) * np.maximum(abs(target) - LAM / constant, 0)
 
 
-def local_path(steps, window, decrease):
-    iterates, constant = [np.zeros(TRUTH.size)], 1.0
+def local_path(steps, window, decrease, growth=2, limits=(0, np.inf)):
+    iterates, constant = [np.zeros(TRUTH.size)], np.clip(1.0, *limits)
     while len(iterates) <= steps:
         now, highest = iterates[-1], max(map(scad_objective, iterates[-window - 1 :]))
         move = scad_step(now, constant) - now
         if scad_objective(now + move) > highest - decrease / 2 * move @ move:
-            constant *= 2
+            constant *= growth
         else:
             iterates.append(now + move)
             constant = move @ (gradient(now + move) - gradient(now)) / (move @ move)
+            constant = np.clip(constant, *limits)
     return np.array(iterates[1:])
 
 
@@ -54,6 +55,15 @@ def test_local_constants_follow_barzilai_and_borwein(window):
     problem, x = scad_regression(FEATURES, RESPONSES, LAM)
     result = as_published(problem, "scp", lipschitz="local", window=window, max_iter=9)
     assert_allclose(path(result, x), local_path(9, window, 1e-4), atol=1e-3)
+
+
+@pytest.mark.parametrize(("growth", "limits"), [(5, (1e-8, 0.3)), (2, (1.5, 2))])
+def test_local_constants_grow_by_the_factor_from_within_the_limits(growth, limits):
+    problem, x = scad_regression(FEATURES, RESPONSES, LAM)
+    options = {"growth": growth, "lipschitz_min": limits[0], "lipschitz_max": limits[1]}
+    result = as_published(problem, "scp", lipschitz="local", window=0, max_iter=6, **options)
+    assert_allclose(path(result, x), local_path(6, 0, 1e-4, growth, limits), atol=1e-3)
+    assert abs(path(result, x) - local_path(6, 0, 1e-4)).max() > 0.01
 
 
 def test_both_variants_find_the_oracle_fit_and_local_constants_sooner():
@@ -99,6 +109,14 @@ def test_only_a_violated_constraint_backtracks():
     # From 0 a constant l allows sqrt(2 / l). The first doubles from 1 to 8; the second stays.
     assert_allclose([first[x], first[y]], [0.5, np.sqrt(2)], atol=1e-6)
     assert_allclose([x.value, y.value], [np.sqrt(1 / 3), 2], atol=1e-5)
+
+
+@pytest.mark.parametrize(("growth", "constant"), [(3, 9), (1.01, 10 * 1.01**30)])
+def test_a_violated_constraint_backtracks_by_the_factor_and_faster_at_last(growth, constant):
+    x = variable(0)
+    problem = cp.Problem(cp.Maximize(x), [parabola(x, 6) <= 1])
+    result = as_published(problem, "scp", lipschitz="local", growth=growth, max_iter=1)
+    assert path(result, x)[0] == pytest.approx(np.sqrt(2 / constant), abs=1e-6)
 
 
 @pytest.mark.parametrize(("decrease", "first_step"), [(1e-4, -0.9), (0.5, 0.05)])
