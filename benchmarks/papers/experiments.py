@@ -1,6 +1,6 @@
 """Each experiment yields our figures beside the paper's, at its quick or its full size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -46,18 +46,18 @@ def _value(result: dc.Result, otherwise: float = np.nan) -> float:
 
 
 def qcqp(full: bool) -> Iterator[Figure]:
-    """scp: Algorithm 1 (slacks=False) and Algorithm 2 (slacks=True, tau=100, mu=1)."""
+    """scp: iterations of Algorithm 1, and of Algorithm 2 with tau fixed at 0.1 and at 1000."""
     table = [(10, 5, 64, 3), (30, 10, 63, 3), (50, 10, 72, 4), (100, 20, 72, 3)]
     if full:
-        table += [(200, 30, 68, 4), (300, 30, 96, 4), (400, 40, 77, 4), (500, 50, 100, 4)]
+        table += [(200, 30, 68, 4), (300, 30, 96, 4)]
+    variants = [{"slacks": False}, *({"slacks": True, "tau": tau, "mu": 1} for tau in (0.1, 1e3))]
     for size, rows, *published in table:
-        first, second = (
-            as_published(models.random_qcqp(size, rows, seed=0), "scp", **options)
-            for options in ({"slacks": False}, {"slacks": True, "tau": 100, "mu": 1})
-        )
-        results = first, second, by_default(models.random_qcqp(size, rows, seed=0))
+        results = [
+            as_published(models.random_qcqp(size, rows, seed=0), "scp", tol=1e-6, **options)
+            for options in variants
+        ]
         yield Figure(
-            f"n = {size}, {rows} rows: iterations (value) of each, and of dc",
+            f"n = {size}, {rows} rows: iterations (value)",
             ", ".join(f"{each.iterations} ({_value(each):.4f})" for each in results),
             "{}, {}".format(*published),
         )
@@ -208,26 +208,52 @@ def compressed_modes(full: bool) -> Iterator[Figure]:
         )
 
 
-def _least_distance(result: dc.Result) -> float:
-    projectors = [value for value in result.point.values() if np.ndim(value) == 2]
-    least = min(np.square(a - b).sum() / 2 for a, b in combinations(projectors, 2))
-    return float(least) if result.violation <= FEASIBLE else 0.0
+def _packing(result: dc.Result) -> str:
+    """The least distance between the true projectors that are nearest to the answer's matrices."""
+    matrices = np.array([value for value in result.point.values() if np.ndim(value) == 2])
+    bases = np.linalg.eigh(matrices)[1][..., -round(np.trace(matrices[0])) :]
+    least = min(np.linalg.norm(a @ a.T - b @ b.T) for a, b in combinations(bases, 2))
+    return f"{least:.4f} in {result.iterations}"
 
 
-def grassmann(full: bool) -> Iterator[Figure]:
-    """dca_cone on six lines in R^3, with max_iter=300."""
-    variants: dict[str, Callable[[cp.Problem], dc.Result]] = {
-        "pattern=2": lambda problem: as_published(problem, "dca_cone", max_iter=300),
-        "n_min=30": lambda problem: as_published(problem, "dca_cone", max_iter=300, n_min=30),
-        "pattern=3": lambda problem: as_published(problem, "dca_cone", max_iter=300, pattern=3),
-        "accelerated and polished": lambda problem: dc.solve(problem, "dca_cone", max_iter=300),
-        "dc": by_default,
-    }
-    for label, solve in variants.items():
-        problems = (models.grassmann_packing(6, 3, 1, seed) for seed in range(10 if full else 1))
-        distances = np.array([_least_distance(solve(problem)) for problem in problems])
-        ours = f"{distances.max():.5f}; within 1e-4 of the bound: {_share(distances > 0.8 - 1e-4)}"
-        yield Figure(f"{label}: best distance", ours, "0.8, the simplex bound")
+def _pack_subspaces(rank: int, n_min: int, form: int = 34) -> str:
+    problem = models.grassmann_packing(10, 2 * rank, rank, seed=0, form=form)
+    return _packing(as_published(problem, "dca_cone", mu=10, n_min=n_min, tol=1e-2, max_iter=100))
+
+
+def grassmann_forms(full: bool) -> Iterator[Figure]:
+    """dca_cone on ten subspaces of dimension 3 in R^6 (quick: 2 in R^4): mu=10, tol=1e-2."""
+    published = {0: "1.4044 in 9; 1.4036 in 7", 3: "1.4191 in 7; 1.4186 in 8"}
+    for n_min, figure in (published | {10: "1.5158 in 14; 1.524 in 14"}).items():
+        ours = "; ".join(_pack_subspaces(3 if full else 2, n_min, form) for form in (33, 34))
+        yield Figure(f"n_min={n_min}: distance in iterations, for (33) and (34)", ours, figure)
+
+
+def grassmann_sizes(full: bool) -> Iterator[Figure]:
+    """dca_cone on ten subspaces of dimension k in R^2k: problem (34), mu=10, n_min=10, tol=1e-2."""
+    published = [1.5497, 1.8672, 2.1487, 2.3887, 2.6208, 2.8084, 3.007, 3.1747, 3.3497, 3.4954]
+    for rank, figure in enumerate(published if full else published[:3], 3):
+        default = by_default(models.grassmann_packing(10, 2 * rank, rank, 0, as_cones=False))
+        bound = models.simplex_bound(10, 2 * rank, rank)
+        ours = f"{_pack_subspaces(rank, 10)}; dc {_packing(default)}; at most {bound:.4f}"
+        yield Figure(f"k = {rank}: distance in iterations", ours, str(figure))
+
+
+def multipenalty(full: bool) -> Iterator[Figure]:
+    """multipenalty on Examples 5.1 to 5.3, with relax_convex=True."""
+    eta = [{"eta": 0.1, "eta_test": test} for test in ("violation", "merit")]
+    for number, options, published in [
+        (1, {}, "40 in 5, at 41"),
+        (2, {}, "1 in 3, at 1, 1, 11, 1"),
+        (3, {}, "1 in 6, at 1, 16.4, 22.9, 18.1"),
+        *((3, each, NOT_IN_PAPER) for each in eta),
+    ]:
+        problem = models.multipenalty_example(number)
+        result = as_published(problem, "multipenalty", relax_convex=True, **options)
+        last = ", ".join(f"{each:.3g}" for each in np.ravel(result.history[-1].penalties))
+        label = ", ".join([f"5.{number}", *(f"{name}={each!r}" for name, each in options.items())])
+        ours = f"{_value(result):.6g} in {result.iterations}, at {last}"
+        yield Figure(f"{label}: value in iterations, at the last penalties", ours, published)
 
 
 def scad(full: bool) -> Iterator[Figure]:
@@ -272,6 +298,6 @@ EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
         *(qcqp, scad, circles, many_circles, satisfiability, placement, pca),
-        *(compressed_modes, grassmann, output_feedback),
+        *(compressed_modes, grassmann_forms, grassmann_sizes, output_feedback, multipenalty),
     )
 }

@@ -12,11 +12,7 @@ SQUARE_SIDE = QCQP_LIMIT = 10.0
 
 
 def random_qcqp(size: int, rows: int, seed: int) -> cp.Problem:
-    """Tran Dinh and Diehl, section 6.1, from the origin, with the nonconvex row made active.
-
-    By their recipe it is slack. So the linear cost is doubled until the minimiser without that
-    row has twice the row's limit in size there, and the row takes the sign that cuts it off.
-    """
+    """Tran Dinh and Diehl, section 6.1. They give no start; ours is a random feasible point."""
     random = np.random.default_rng(seed)
     root, mixed = random.uniform(-10, 10, (2, size, size))
     cost, slope = random.uniform(-10, 10, (2, size))
@@ -25,14 +21,10 @@ def random_qcqp(size: int, rows: int, seed: int) -> cp.Problem:
     curved = cp.quad_form(x, root.T @ root + 0.5 * np.eye(size), assume_PSD=True) / 2
     indefinite = cp.quad_form(x, (mixed + mixed.T) / 2) / 2 + slope @ x
     linear = [matrix @ x <= limits, x >= -5, x <= 10]
-    while True:
-        objective = cp.Minimize(curved + cost @ x)
-        cp.Problem(objective, linear).solve(cp.CLARABEL)
-        if abs(height := indefinite.value) > 2 * QCQP_LIMIT:
-            break
-        cost = 2 * cost
-    x.value = np.zeros(size)
-    return cp.Problem(objective, [np.sign(height) * indefinite <= QCQP_LIMIT, *linear])
+    while x.value is None or indefinite.value > QCQP_LIMIT:
+        distance = cp.sum_squares(x - random.uniform(-5, 10, size))
+        cp.Problem(cp.Minimize(distance), linear).solve(cp.CLARABEL)
+    return cp.Problem(cp.Minimize(curved + cost @ x), [indefinite <= QCQP_LIMIT, *linear])
 
 
 def circle_packing(count: int, seed: int) -> tuple[cp.Problem, cp.Variable]:
@@ -150,17 +142,41 @@ def _orthonormal(basis: cp.Variable, as_cones: bool) -> list[cp.Constraint]:
     return [gram << identity, gram >> identity] if as_cones else [gram == identity]
 
 
-def grassmann_packing(count: int, order: int, rank: int, seed: int) -> cp.Problem:
-    """Dolgopolik's problem (34): projectors, with the least |Pi - Pj|^2 / 2 as large as can be."""
+def grassmann_packing(
+    count: int, order: int, rank: int, seed: int, form: int = 34, as_cones: bool = True
+) -> cp.Problem:
+    """Dolgopolik's problems (33) and (34): projectors with the greatest least |Pi - Pj|."""
     starts = np.random.default_rng(seed).uniform(-1, 1, (count, order, order))
     projectors = [
         cp.Variable((order, order), symmetric=True, value=(start + start.T) / 2) for start in starts
     ]
-    least = cp.Variable(value=0.0)
-    constraints = [cp.sum_squares(a - b) / 2 >= least for a, b in combinations(projectors, 2)]
+    constraints = [cp.trace(each) == rank for each in projectors]
     for each in projectors:
-        constraints += [each @ each == each, cp.trace(each) == rank]
-    return cp.Problem(cp.Maximize(least), constraints)
+        square = each.T @ each
+        constraints += [square << each, square >> each] if as_cones else [square == each]
+    distances = cp.hstack([cp.norm(a - b, "fro") for a, b in combinations(projectors, 2)])
+    if form == 33:
+        return cp.Problem(cp.Maximize(cp.min(distances)), constraints)
+    least = cp.Variable(value=0.0)
+    return cp.Problem(cp.Maximize(least), [distances >= least, *constraints])
+
+
+def simplex_bound(count: int, order: int, rank: int) -> float:
+    """On that distance, by Conway, Hardin and Sloane: the projectors lie on a sphere."""
+    return float(np.sqrt(2 * rank * (order - rank) / order * count / (count - 1)))
+
+
+def multipenalty_example(number: int) -> cp.Problem:
+    """Dolgopolik's Examples 5.1 to 5.3, from their starts."""
+    start = {1: [-2.0, 0.0], 2: [0.1, 0.9], 3: [-3.0, 1.0, 1.0]}[number]
+    x = cp.Variable(len(start), value=np.array(start))
+    if number == 1:
+        cost = 20 * (x[0] - 2) ** 2 + 20 * x[1] ** 2
+        return cp.Problem(cp.Minimize(cost), [cp.abs(x[0]) == cp.abs(x[1])])
+    if number == 2:
+        return cp.Problem(cp.Minimize(cp.sum(x)), [x[1] ** 2 >= 1, x[0] * x[1] <= 0, x >= 0])
+    constraints = [x[1] >= 0, x[2] >= 0, x[0] ** 2 + 1 == x[1], x[0] - x[2] == 1]
+    return cp.Problem(cp.Minimize(x[0]), constraints)
 
 
 def sparse_signal(samples: int, size: int, nonzeros: int, seed: int) -> tuple[Array, Array, Array]:

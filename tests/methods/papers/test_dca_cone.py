@@ -1,5 +1,7 @@
 """Dolgopolik's three patterns for cone constraints."""
 
+from itertools import combinations
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -82,6 +84,31 @@ def test_pattern_3_raises_each_penalty_in_proportion_to_its_slack():
     assert_allclose(x.value, [2.5, 1, 0.1], atol=1e-5)
 
 
+def six_lines(seed):
+    """Their projectors in R^3, with the least squared chordal distance as large as can be."""
+    starts = np.random.default_rng(seed).uniform(-1, 1, (6, 3, 3))
+    lines = [cp.Variable((3, 3), symmetric=True, value=(each + each.T) / 2) for each in starts]
+    least = cp.Variable(value=0.0)
+    constraints = [cp.sum_squares(a - b) / 2 >= least for a, b in combinations(lines, 2)]
+    for each in lines:
+        constraints += [each @ each == each, cp.trace(each) == 1]
+    return cp.Problem(cp.Maximize(least), constraints)
+
+
+@pytest.mark.parametrize("form", [33, 34])
+def test_either_form_packs_further_when_the_penalty_is_held_back(form):
+    """Table 3 at a small size. Three lines in the plane are at best 60 degrees apart."""
+    hasty, patient = (
+        as_published(
+            models.grassmann_packing(3, 2, 1, 0, form), "dca_cone", mu=10, n_min=n_min, tol=1e-2
+        )
+        for n_min in (0, 30)
+    )
+    assert max(hasty.violation, patient.violation) <= 1e-5
+    assert models.simplex_bound(3, 2, 1) == pytest.approx(np.sqrt(2) * np.sin(np.pi / 3))
+    assert hasty.value + 0.01 < patient.value == pytest.approx(np.sqrt(1.5), abs=0.01)
+
+
 @pytest.mark.parametrize(
     "solve",
     [
@@ -91,7 +118,7 @@ def test_pattern_3_raises_each_penalty_in_proportion_to_its_slack():
     ids=["pattern 3", "polished"],
 )
 def test_six_lines_reach_the_simplex_bound(solve):
-    result = solve(models.grassmann_packing(count=6, order=3, rank=1, seed=0))
+    result = solve(six_lines(seed=0))
     assert result.status == "optimal"
     assert result.value == pytest.approx(0.8, abs=1e-5)
 
@@ -115,5 +142,5 @@ def test_a_bilinear_matrix_inequality_gives_a_stabilising_gain():
 
 @pytest.mark.parametrize(("method", "seed"), [("dca_cone", 1), ("dca_cone", 7), ("penalty_ccp", 0)])
 def test_polish_thaws_projectors_that_a_high_penalty_froze(method, seed):
-    result = dc.solve(models.grassmann_packing(6, 3, 1, seed), method)
+    result = dc.solve(six_lines(seed), method)
     assert (result.status, result.value) == ("optimal", pytest.approx(0.8, abs=1e-5))

@@ -3,8 +3,9 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.papers.models import multipenalty_example
 from tests.methods.papers.problems import (
     as_published,
     double_well,
@@ -21,16 +22,16 @@ def all_penalties(result):
 
 
 def example_5_3(start, **options):
-    x = variable(start)
-    constraints = [x[1] >= 0, x[2] >= 0, x[0] ** 2 + 1 - x[1] == 0, x[0] - x[2] - 1 == 0]
-    result = as_published(cp.Problem(cp.Minimize(x[0]), constraints), "multipenalty", **options)
+    problem = multipenalty_example(3)
+    (x,) = problem.variables()
+    x.value = np.array(start, dtype=float)
+    result = as_published(problem, "multipenalty", **options)
     return path(result, x), all_penalties(result)
 
 
 def test_table_1_row_for_row():
-    x = variable([-2, 0])
-    objective = cp.Minimize(20 * (x[0] - 2) ** 2 + 20 * x[1] ** 2)
-    result = as_published(cp.Problem(objective, [cp.abs(x[0]) == cp.abs(x[1])]), "multipenalty")
+    problem = multipenalty_example(1)
+    result, (x,) = as_published(problem, "multipenalty"), problem.variables()
     # Either sign of x[1] is optimal. The table's first step took the subgradient 0 there.
     iterates = abs(path(result, x))
     table = [[1.975, 0], [1.725, 0.275], [1.475, 0.525], [1.225, 0.775], [1, 1]]
@@ -43,8 +44,8 @@ def test_table_1_row_for_row():
 
 
 def test_example_5_2_raises_one_penalty():
-    x = variable([0.1, 0.9])
-    problem = cp.Problem(cp.Minimize(cp.sum(x)), [1 - x[1] ** 2 <= 0, x[0] * x[1] <= 0, x >= 0])
+    problem = multipenalty_example(2)
+    (x,) = problem.variables()
     result = as_published(problem, "multipenalty", relax_convex=True)
     assert_allclose(x.value, [0, 1], atol=1e-6)
     assert_allclose(result.history[-1].penalties, [1, 1, 11, 1], atol=1e-5)
@@ -83,6 +84,32 @@ def test_table_7_as_eta_holds_the_penalties_while_infeasibility_falls():
 def test_eta_lets_the_penalties_grow_once_infeasibility_stops_falling():
     result = as_published(keep_out(0.1)[0], "multipenalty", eta=0.1)
     assert_allclose(penalties(result), [1, 1, 11])
+
+
+@pytest.mark.parametrize("test", ["violation", "merit", "either", "both"])
+def test_each_test_of_eta_holds_the_penalties_exactly_when_its_inequalities_do(test):
+    start, eta = np.array([-6.0, 1, 1]), 0.2
+    options = {"weights": [1, 3, 2, 2], "kappa": 2, "relax_convex": True}
+    iterates, used = example_5_3(start, eta=eta, eta_test=test, **options)
+    x, y, z = np.vstack([start, iterates]).T
+    psi = np.maximum([-y, -z, abs(x**2 + 1 - y), abs(x - z - 1)], 0).T
+    gains = -np.diff(x) - (used * np.diff(psi, axis=0)).sum(axis=1)
+    violation = psi[1:].sum(axis=1) < (1 - eta) * psi[:-1].sum(axis=1)
+    merit = gains >= (1 - eta) * np.append(np.inf, gains[:-1])
+    holds = {"violation": violation, "merit": merit}
+    holds |= {"either": violation | merit, "both": violation & merit}
+    is_infeasible = psi[1:-1].sum(axis=1) > 1e-5
+    was_held = ~np.diff(used, axis=0).any(axis=1)
+    assert (violation != merit)[:-1][is_infeasible].any()
+    assert_array_equal(was_held[is_infeasible], holds[test][:-1][is_infeasible])
+    assert_allclose(iterates[-1], [1, 2, 0], atol=1e-5)
+
+
+def test_a_standstill_is_no_progress_in_the_penalised_objective():
+    result = as_published(
+        keep_out(0.1)[0], "multipenalty", eta=0.1, eta_test="merit", kappa=1e-9, max_iter=5
+    )
+    assert (np.diff(penalties(result)) > 0).all()
 
 
 @pytest.mark.parametrize(

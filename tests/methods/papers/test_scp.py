@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import dccp_ext as dc
+from benchmarks.papers.models import random_qcqp
 from tests.methods.papers.problems import (
     as_published,
     double_well,
@@ -89,6 +90,22 @@ def test_table_2(model, tau, value, solution, uses_papers_settings):
         assert dc.solve(problem, "scp").status == "optimal"
     assert problem.value == pytest.approx(value, abs=0.005)
     assert_allclose(x.value, solution, rtol=1e-3)
+
+
+def test_algorithm_2_differs_from_1_only_while_its_penalty_is_not_exact():
+    """Table 1. From afar the first is hemmed in by its tangents, and a cheap slack frees it."""
+    first, exact, cheap = (
+        as_published(random_qcqp(30, 10, seed=0), "scp", **options)
+        for options in (
+            {"slacks": False},
+            *({"slacks": True, "mu": 1, "tau": t} for t in (1e3, 0.1)),
+        )
+    )
+    values = [[step.objective for step in each.history[:5]] for each in (first, exact)]
+    assert_allclose(*values, rtol=1e-3)
+    assert cheap.iterations <= 4 and 2 * cheap.iterations < first.iterations
+    assert cheap.status == first.status == "optimal"
+    assert cheap.value == pytest.approx(first.value, rel=1e-5)
 
 
 def test_complementarity_problem_reaches_the_best_branch():
