@@ -23,6 +23,8 @@ def has_run_off(start: Point, point: Point) -> bool:
 
 def keeps_gaining(start: Point, end: Point) -> bool:
     """Whether the gains on the way do not fade, as they do towards a floor that is never met."""
+    if np.isfinite(end.program.facts.lower[end.program.objective]):
+        return False
     way = end.x - start.x
     values = [Point(end.program, start.x + each * way).objective for each in FRACTIONS]
     earlier, later = -np.diff([*values, end.objective])
