@@ -7,6 +7,8 @@ from dccp_ext.convex.loop import Loop
 from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
+from dccp_ext.methods.fits.squares import SumOfSquares
+from dccp_ext.methods.fits.steps import LevenbergMarquardt
 from dccp_ext.methods.lead import is_vertex
 from dccp_ext.methods.rising_penalties import RisingPenalties
 from dccp_ext.methods.settings import DEFAULT
@@ -22,8 +24,9 @@ FINAL = (Termination.CRITICAL, Termination.PROJECTION_STALLED)
 class DefaultMethod:
     """From a start to a critical point, or as far as the steps get.
 
-    1. If the start has multipliers, or the model is large and not combinatorial, take Newton
-       steps. Stop if they reach a critical point.
+    1. For a fit, take least-squares steps, and stop unless they break a constraint. If the start
+       has multipliers, or the model is large and not combinatorial, take Newton steps. Stop if
+       they reach a critical point.
     2. Take convex steps from the start, under penalties that begin low and rise, until none
        is too low and the active set has settled.
     3. Take Newton steps from there, unless roots at zero leave no direction. Stop if they reach
@@ -35,12 +38,39 @@ class DefaultMethod:
     first_penalty: float = 1.0
 
     def __call__(self, run: Run, start: Iterate) -> End:
+        if run.settings.polish and (fit := SumOfSquares.of(run.program)):
+            end = LeastSquares(fit)(run, start)
+            if run.incumbent.is_feasible(end.iterate.point):
+                return end
         is_warm = start.multipliers is not None
         if self.newton_leads or (is_warm and not run.program.is_convex):
             end = NewtonFirst(self.newton_leads, WARM if is_warm else COLD)(run, start)
             if end.termination in FINAL:
                 return end
         return ConvexFirst(self.first_penalty)(run, start)
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """Each kind of step goes on from the last, until one reaches a critical point.
+
+    1. Levenberg-Marquardt steps.
+    2. The same with variable projection, which straightens the valleys along which they creep.
+    3. Newton steps, for the large residuals whose curvature they leave out.
+    """
+
+    fit: SumOfSquares
+
+    def __call__(self, run: Run, start: Iterate) -> End:
+        end = LevenbergMarquardt(self.fit)(run, start)
+        if end.termination is Termination.STEP_BUDGET and self.fit.is_linear.any():
+            end = LevenbergMarquardt(self.fit, projects=True)(run, end.iterate)
+        if end.termination is Termination.CRITICAL or not run.incumbent.is_feasible(
+            end.iterate.point
+        ):
+            return end
+        finished = NewtonSteps(WARM, DEFAULT.finishing_steps)(run, Iterate(end.iterate.point))
+        return finished if finished.termination is Termination.CRITICAL else end
 
 
 @dataclass(frozen=True)

@@ -40,3 +40,18 @@ def shortest_steps(point: Point, terms: Array) -> Sparse:
     scaled = gradients(point, terms) @ units
     lengths = scaled.multiply(scaled).sum(axis=1)
     return sp.csr_array(sp.diags_array(np.where(lengths > 0, 1 / lengths, 0)) @ scaled @ units)
+
+
+def derivatives(program: Program, slopes: Array, variables: Array) -> Array:
+    """Of all terms by a few variables, from the bottom up, at as many points as ``slopes`` has
+    columns. The axes are the terms, the points and the variables."""
+    (height, width), shape = program.matrix.shape, (slopes.shape[1], variables.size)
+    terms, columns = np.empty((height, *shape)), np.zeros((width, *shape))
+    columns[1 + variables, :, np.arange(variables.size)] = 1
+    for level in program.levels:
+        terms[level.terms] = (level.matrix @ columns.reshape(width, -1)).reshape(-1, *shape)
+        for batch in level.batches:
+            if (own := slopes[batch.terms].reshape(-1, batch.arity, shape[0])).any():
+                moves = terms[batch.terms].reshape(*own.shape, -1)
+                columns[batch.columns] = np.einsum("iap,iapv->ipv", own, moves)
+    return terms

@@ -2,6 +2,7 @@
 
 from dccp_ext.convex.screening import is_crowded
 from dccp_ext.methods.default import ConvexFirst, NewtonFirst, StayingNear
+from dccp_ext.methods.fits.squares import SumOfSquares
 from dccp_ext.methods.lead import is_small
 from dccp_ext.newton.method import COLD, WARM
 from dccp_ext.search.heuristics.saddles import nudged
@@ -14,13 +15,16 @@ from dccp_ext.termination.reasons import Termination
 def second_opinion(scheduler: Scheduler) -> None:
     """Convex steps led, and Newton steps from the same start may end in another basin.
 
-    1. Run them if that is cheap, or if the start is the user's own and nearly feasible.
+    1. Run them if that is cheap, or if the start is the user's own and nearly feasible. A fit has
+       had steps of its own instead.
     2. Keep the barrier low in the second case, so that they stay near it.
     """
     start, origin, answer = scheduler.start, scheduler.origin, scheduler.incumbent.answer()
     if origin is None or scheduler.newton_leads or start.multipliers is not None:
         return
     point = origin.point
+    if (fit := SumOfSquares.of(point.program)) and fit.has_only_bounds:
+        return
     if answer and is_same_point(answer.point, point):
         return
     is_near = (point.residuals <= SEARCH.nearly_feasible * point.constraint_spreads).all()
