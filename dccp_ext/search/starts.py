@@ -6,11 +6,13 @@ from enum import Enum, auto
 import numpy as np
 
 from dccp_ext.arrays import Array, group_max
+from dccp_ext.methods.fits.squares import SumOfSquares
 from dccp_ext.methods.lead import is_small
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import Samples, can_be_sampled, most_samples
+from dccp_ext.search.guesses import Guesser
 from dccp_ext.search.settings import SEARCH
 
 
@@ -115,6 +117,10 @@ def drawn(program: Program, start: Start, random: np.random.Generator) -> Array:
     """A point in the bounds, of the size that the model's numbers suggest."""
     if not np.isnan(start.given).any() and start.draw is not Draw.SHAKEN:
         return program.clipped(start.given)
+    fit = SumOfSquares.of(program) if start.draw is Draw.CENTRAL else None
+    if fit is not None and fit.has_only_bounds:
+        guess = Guesser(fit, start.sample_box, start.given, random).guess(start.given)
+        return program.clipped(np.where(np.isnan(start.given), guess, start.given))
     limits = implied_bounds(program)
     has_only_bounds = (program.facts.sole_variable[program.rows] >= 0).all() and not program.cones
     if not has_only_bounds:
