@@ -9,7 +9,7 @@ import json
 import operator
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ import cvxpy as cp
 import numpy as np
 
 import dccp_ext as dc
+from benchmarks.measure import print_header, print_row
 from dccp_ext.search import search
 
 FEASIBLE, AS_GOOD, SECONDS_PER_START = 1e-5, 1e-3, 10
@@ -41,6 +42,7 @@ class Score(NamedTuple):
     gap: float
     overshoot: float
     """How far the bound is past the best known value, relative to that if it is above 1."""
+    heuristics: Mapping[str, Any]
 
 
 def _apply(name: str, arg: Any) -> Any:
@@ -110,7 +112,7 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
     if result.bound is not None and result.gap is not None:
         proof = (result.gap, (result.bound - sign * instance["best"]) / unit)
     if x.value is None:
-        return Score(result.status, False, False, result.total_time, *proof)
+        return Score(result.status, False, False, result.total_time, *proof, result.heuristics)
     is_feasible = True
     for left, relation, right in instance["constraints"]:
         excess = _excess(_read(left, x.value), relation, right)
@@ -118,11 +120,11 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
         is_feasible &= bool(size <= FEASIBLE * max(1, abs(right)))
     gap = sign * (_read(instance["objective"], x.value) - instance["best"])
     is_best = is_feasible and bool(gap <= AS_GOOD * unit)
-    return Score(result.status, is_feasible, is_best, result.total_time, *proof)
+    return Score(result.status, is_feasible, is_best, result.total_time, *proof, result.heuristics)
 
 
 def leave_out(names: list[str]) -> None:
-    """Takes stages and moves out of this process's search, to show what they are worth."""
+    """Takes heuristics out of this process's search, to show what they are worth."""
     search.WITHIN_BASIN = tuple(each for each in search.WITHIN_BASIN if each.__name__ not in names)
     search.BEYOND_BASIN = tuple(each for each in search.BEYOND_BASIN if each.__name__ not in names)
 
@@ -136,7 +138,7 @@ def main() -> None:
     parser.add_argument("--certify", action="store_true", help=f"in {SECONDS_TO_CERTIFY} s each")
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
     names = [each.__name__ for each in (*search.WITHIN_BASIN, *search.BEYOND_BASIN)]
-    parser.add_argument("--without", nargs="+", default=[], choices=names, metavar="STAGE")
+    parser.add_argument("--without", nargs="+", default=[], choices=names, metavar="HEURISTIC")
     options = parser.parse_args()
     instances = json.loads(options.file.read_text())
     solve = partial(
@@ -159,6 +161,12 @@ def main() -> None:
         print(f"  at most by           {max(each.overshoot for each in scores):.1e}")
     print(f"median time            {median(each.seconds for each in scores):.3f} s")
     print(f"statuses               {dict(Counter(each.status for each in scores))}")
+    print()
+    print_header("heuristic", "instances it ran on", "instances it improved", "work, 10⁹")
+    for name in names:
+        if tallies := [each.heuristics[name] for each in scores if name in each.heuristics]:
+            gains, work = sum(t.gains > 0 for t in tallies), sum(t.work for t in tallies)
+            print_row(f"`{name}`", len(tallies), gains, f"{work / 1e9:.2f}")
 
 
 if __name__ == "__main__":
