@@ -18,8 +18,8 @@ class KernelSettings:
     # Lookup tables.
     short_table: int = 24
     """Up to so many kinks, a subproblem has a row for each. Beyond, chords stand for far ones."""
-    at_knot: float = 1e-7
-    """In spreads: a point this near to a knot has the subgradients of that knot."""
+    subgradient_gap: float = 1e-6
+    """A line that supports a table this near to its value counts as a tangent."""
 
     # The user's functions. A scale is an argument's size, or how far it must move to matter.
     remembered: int = 16
@@ -30,6 +30,12 @@ class KernelSettings:
     """In scales: after a shorter step the end is near, and differences become central."""
     noisy: float = 1e-11
     """With more relative noise than this, differences are always central."""
+    short_central: float = 0.2
+    """Of the usual central step, if there is no noise. Its bias would upset the line search."""
+    model_reach: float = 1.0
+    """In scales, times the root of the noise: where a function's model stands in for it."""
+    nan_margin: float = 100.0
+    """In such reaches. No model is used nearer to a NaN, as it would not know of that."""
     noise_spacings: tuple[float, ...] = (1e-6, 1e-4, 1e-2)
     """In scales: of the points from which noise is measured, until the function shows in them."""
     misjudged_scale: float = 100.0

@@ -14,6 +14,11 @@ from dccp_ext.kernels.hessians import Hessians, SparseHessians
 from dccp_ext.kernels.settings import KERNELS
 
 
+def sums_from(steps: Array, zero: int) -> Array:
+    """Numbers with these differences, summed outwards from the one that is zero."""
+    return np.concatenate([-np.cumsum(steps[:zero][::-1])[::-1], [0], np.cumsum(steps[zero:])])
+
+
 @dataclass(frozen=True)
 class Table(Kernel):
     """Zero at its middle knot, and straight beyond the outermost ones."""
@@ -28,9 +33,7 @@ class Table(Kernel):
     def arrays(self) -> tuple[Array, Array, Array]:
         """The knots, the values there, and the slopes."""
         knots, slopes = np.array(self.knots), np.array(self.slopes)
-        rises, middle = slopes[1:-1] * np.diff(knots), knots.size // 2
-        before, after = -np.cumsum(rises[:middle][::-1])[::-1], np.cumsum(rises[middle:])
-        return knots, np.concatenate([before, [0], after]), slopes
+        return knots, sums_from(slopes[1:-1] * np.diff(knots), knots.size // 2), slopes
 
     def value(self, args: Array) -> Array:
         knots, heights, slopes = self.arrays
@@ -122,8 +125,14 @@ class LongTable(Table):
 
     def nearest_subgradient(self, args: Array, spread: Array, slope: Array) -> Array:
         """A subproblem's duals give the slope of a chord, which need not be the table's."""
-        reach = KERNELS.at_knot * spread
-        return np.asarray(np.clip(slope, self.slope(args - reach), self.slope(args + reach)))
+        knots, heights, slopes = self.arrays
+        slope = np.clip(slope, slopes[0], slopes[-1])
+        touched = np.searchsorted(slopes[1:], slope)
+        line = heights[touched] + slope * (args - knots[touched])
+        is_close = self.value(args)[:, None] - line <= KERNELS.subgradient_gap * np.minimum(
+            spread, 1
+        )
+        return np.where(is_close, slope, self.slope(args))
 
 
 def convex_table(knots: Array, slopes: Array) -> Table:

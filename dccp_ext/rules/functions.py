@@ -10,7 +10,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.kernels.special import ATAN
-from dccp_ext.kernels.tables import convex_table
+from dccp_ext.kernels.tables import convex_table, sums_from
 from dccp_ext.kernels.vector import NegGeoMean
 from dccp_ext.rules.products import reciprocal, times
 from dccp_ext.tape.budget import ARGUMENT_BYTES
@@ -58,27 +58,26 @@ def interp(atom: Any, tape: Tape, arg: Signal, xp: Data, fp: Data) -> Signal:
     Their argument runs from -2 to 2 across the table, and their values are of order one. That
     tells the compiler the sizes of the variables, and so puts starts inside the table.
     """
-    line = polyline(*checked_table(tape.pin(xp), tape.pin(fp)), *atom.reach)
-    (left, right), height = line.ends, float(np.ptp(line.heights)) / 2 or 1.0
-    width = (right - left) / 4 or 1.0
+    table = checked_table(tape.pin(xp), tape.pin(fp))
+    line = polyline(*table, *atom.reach)
+    middle, width = sum(line.ends) / 2, float(np.ptp(line.ends)) / 4 or 1.0
+    height = float(np.ptp(line.heights)) / 2 or 1.0
     # Measured from the middle, knots that crowd at zero would lose their digits.
-    is_crowded = np.diff(line.kinks).min(initial=np.inf) < 1e-6 * width
-    middle = 0.0 if is_crowded else (left + right) / 2
-    position, start = (arg - middle) * (1 / width), np.array([[(left - middle) / width]])
-    kinks, turns = (line.kinks - middle) / width, line.turns * (width / height)
-    slope, level = line.slopes[0] * (width / height), line.heights[0] / height
-    terms = []
+    origin = 0.0 if np.diff(line.kinks).min(initial=np.inf) < 1e-6 * width else middle
+    position, centre = (arg - origin) * (1 / width), (middle - origin) / width
+    kinks, turns = (line.kinks - origin) / width, line.turns * (width / height)
+    slope = line.slopes[np.searchsorted(kinks, centre)] * (width / height)
+    terms: list[Real] = [data(np.interp(middle, *table) / height)]
     for sign in (-1.0, 1.0):
         if (is_own := sign * turns > 0).any():
-            slopes = np.append(0, np.cumsum(sign * turns[is_own]))
+            slopes = sums_from(sign * turns[is_own], int(np.searchsorted(kinks[is_own], centre)))
             # The last table takes the linear part too, so that a monotone table is seen to be so.
             is_last = sign > 0 or is_own.all()
-            slopes += sign * slope if is_last else -slopes[slopes.size // 2]
-            table = convex_table(kinks[is_own], slopes)
-            terms.append(tape.each(table, position) * sign)
-            slope, level = slope - sign * slopes[0], level - sign * table.value(start)[0]
-    straight = [] if terms else [(position - start.item()) * slope]
-    return tape.add([*terms, *straight, data(level)]) * height
+            half = convex_table(kinks[is_own], slopes + is_last * sign * slope)
+            at_centre = float(half.value(np.array([[centre]]))[0])
+            terms.append((tape.each(half, position) - at_centre) * sign)
+    straight = [] if kinks.size else [(position - centre) * slope]
+    return tape.add([*terms, *straight]) * height
 
 
 def call(atom: Any, tape: Tape, *args: Real) -> Signal:
