@@ -185,9 +185,6 @@ def compile_program(
     is_bound = np.zeros(matrix.shape[0], dtype=bool)
     is_bound[rows] = (sole[0][rows] >= 0) & ~is_equality[:row_count]
     batches = [batch for level in levels for batch in level.batches]
-    for nodes in batches:
-        if isinstance(nodes.kernel, BlackBox):
-            nodes.kernel.confine(nodes.args(facts.lower), nodes.args(facts.upper))
     integers = np.unique(np.searchsorted(variables, joined(tape.integers)))
     check_time()
     if earlier is not None and has_same_units(matrix, earlier.measured):
@@ -204,6 +201,7 @@ def compile_program(
         families=_families(lowered, variables.size),
         lineage=Lineage() if earlier is None else earlier.program.lineage,
     )
+    _confine_black_boxes(program)
     first_terms = {key: objective + first for key, first in firsts.items()}
     live = live_constants(program, stencil, bounding >= 0) if stencil and is_in_place else None
     return Compiled(program, first_terms, measured, stencil, passes, live)
@@ -215,6 +213,8 @@ def _rewritten(
     """The graph itself stays as it is."""
     graph = replace(graph, nodes=list(graph.nodes))
     check_time()
+    if any(isinstance(nodes.kernel, BlackBox) for nodes in graph.nodes):
+        graph.drop_unused()  # Entries of its result that nothing reads may be NaN.
     fold_constant_nodes(graph)
     square_parallel_products(graph)
     merge_equal_nodes(graph)
@@ -225,6 +225,17 @@ def _rewritten(
     triangulate_norms(graph)
     check_time()
     return in_levels(graph, variables)
+
+
+def _confine_black_boxes(program: Program) -> None:
+    is_constrained = None
+    for batch in program.batches:
+        if isinstance(batch.kernel, BlackBox):
+            if is_constrained is None:
+                is_row = np.arange(program.matrix.shape[0]) > program.objective
+                is_constrained = program.columns_under(is_row)
+            limits = batch.args(program.facts.lower), batch.args(program.facts.upper)
+            batch.kernel.confine(*limits, bool(is_constrained[batch.columns].any()))
 
 
 def _families(lowered: LoweredProblem, count: int) -> Array:

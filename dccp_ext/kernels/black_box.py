@@ -38,15 +38,18 @@ class BlackBox(SmoothOfArray):
             own = map(np.reshape, np.split(numbers, ends[:-1]), shapes)
             self.places = np.column_stack([np.broadcast_to(n, callee.shape).ravel() for n in own])
         self._limits = np.full((2, numbers.size), [[-np.inf], [np.inf]])
-        self._used = np.arange(count)
+        self._used, self._is_constrained = np.arange(count), True
 
-    def confine(self, lower: Array, upper: Array) -> None:
-        """Take the program's nodes, and limits on their arguments for differences to keep."""
-        self._used = self._entries(lower)
+    def confine(self, lower: Array, upper: Array, is_constrained: bool) -> None:
+        """Take the program's nodes, and limits on their arguments for differences to keep.
+
+        In a constraint only true values will do, as the violation is reported from them.
+        """
+        self._used, self._is_constrained = self._entries(lower), is_constrained
         self._limits = np.array([self._inputs(each) for each in (lower, upper)])
 
     def value(self, args: Array) -> Array:
-        values = self._by_call(args, (), lambda known, inputs: known.probe.value(inputs))
+        values = self._by_call(args, (), Derivatives.value)
         undefined = ledger().undefined
         if np.isfinite(values).all():
             undefined[self] = None
@@ -77,6 +80,11 @@ class BlackBox(SmoothOfArray):
         # Where the slope vanishes, only the curvature shows how much the function moves.
         return np.maximum(size, self._known.bends(self._entries(args), spread[:, :-1]))
 
+    def reach(self, args: Array) -> Array:
+        """How far each argument can move before the result changes wholly."""
+        reaches = self._by_call(args, self.places.shape[1:], Derivatives.reaches)
+        return np.column_stack([reaches, np.full(len(args), np.inf)])
+
     def degrees(self, count: int) -> Array:
         return np.zeros(0)
 
@@ -90,7 +98,7 @@ class BlackBox(SmoothOfArray):
         memories = ledger().memories
         if self not in memories:
             probe = Probe(self.callee, self.places, self._used, *self._limits)
-            memories[self] = Derivatives(probe)
+            memories[self] = Derivatives(probe, not self._is_constrained)
         known: Derivatives = memories[self]
         return known
 

@@ -26,7 +26,8 @@ class Derivatives:
     They start at zero, so a sum of squares sets out with Gauss-Newton steps.
     """
 
-    def __init__(self, probe: Probe) -> None:
+    def __init__(self, probe: Probe, may_be_modelled: bool) -> None:
+        self._may_be_modelled = may_be_modelled and probe.callee.jac is None
         self.probe, self._places = probe, probe.places
         count, width = probe.places.shape
         self.has_hessians = count * width**2 <= KERNELS.most_hessian_entries
@@ -41,7 +42,16 @@ class Derivatives:
         """The inputs' scales, where they are near zero."""
         self._first_sizes: Array | None = None
 
+    def value(self, inputs: Array) -> Array:
+        if (centre := self._modelled_from(inputs)) is None:
+            return self.probe.value(inputs)
+        steps = (inputs - centre.inputs)[self._places]
+        mean_slopes = centre.jacobian + self._turns(steps) / 2
+        return np.asarray(self.probe.value(centre.inputs) + (mean_slopes * steps).sum(axis=1))
+
     def jacobian(self, inputs: Array) -> Array:
+        if (centre := self._modelled_from(inputs)) is not None:
+            return centre.jacobian + self._turns((inputs - centre.inputs)[self._places])
         probe, scales = self.probe, self._scales(inputs)
         reach = KERNELS.same_point * scales * (probe.callee.jac is None)
         for earlier in reversed(self._visits):
@@ -53,7 +63,8 @@ class Derivatives:
         self._visits.append(visit)
         if self.has_hessians:
             self._learn(visit)
-            self._take_diagonals(visit.bends)
+            if probe.callee.is_elementwise:
+                self._take_diagonals(visit.bends)
         return visit.jacobian
 
     def hessians(self, inputs: Array) -> Array:
@@ -74,6 +85,25 @@ class Derivatives:
             return np.zeros(entries.size)
         diagonals = np.diagonal(self._hessians, axis1=1, axis2=2)[entries]
         return np.asarray(np.linalg.norm(diagonals * spread**2, axis=1) / 2)
+
+    def reaches(self, inputs: Array) -> Array:
+        """The scales of the inputs that have shown one below the default; infinity for others."""
+        self.jacobian(inputs)
+        is_short = self._floors < np.minimum(self._widths, 1)
+        return np.where(is_short, self._scales(inputs), np.inf)[self._places]
+
+    def _modelled_from(self, inputs: Array) -> _Visit | None:
+        """So near its last Jacobian, a function's model is as right as it is, and has no noise."""
+        if not (self._may_be_modelled and self._visits):
+            return None
+        centre = self._visits[-1]
+        reach = KERNELS.model_reach * self._noise**0.5 * self._scales(centre.inputs)
+        if (abs(self.probe.failed_at - centre.inputs) <= KERNELS.nan_margin * reach).all():
+            return None
+        return centre if (abs(inputs - centre.inputs) <= reach).all() else None
+
+    def _turns(self, steps: Array) -> Array:
+        return (self._hessians @ steps[..., None])[..., 0] if self.has_hessians else 0 * steps
 
     def _scales(self, inputs: Array) -> Array:
         return np.minimum(np.maximum(abs(inputs), self._floors), self._widths)
@@ -114,6 +144,7 @@ class Derivatives:
             is_central = len(places) == 1
         is_central |= probe.callee.is_elementwise or self._noise > KERNELS.noisy
         share = self._noise ** (1 / 3 if is_central else 1 / 2)
+        share *= KERNELS.short_central if is_central and self._noise <= KERNELS.noisy else 1
         jacobian, bends = np.empty((2, *places.shape))
         columns = np.arange(places.shape[1])
         for _ in range(2):
@@ -121,7 +152,8 @@ class Derivatives:
             for column in columns.tolist():
                 found = probe.slopes(inputs, share * scales, column, is_central)
                 jacobian[:, column], bends[:, column] = found
-            if self.has_hessians:
+            # Later, measured diagonals would undo what secants have taught a full matrix.
+            if self.has_hessians and (probe.callee.is_elementwise or not self._visits):
                 self._take_diagonals(bends)
             self._rescale(inputs, jacobian)
             is_misjudged = abs(np.log(self._scales(inputs) / scales)) > np.log(
@@ -156,7 +188,7 @@ class Derivatives:
         self._floors = np.where(floors > 0, floors, self._floors)
 
     def _learn(self, visit: _Visit) -> None:
-        """The symmetric update of rank one, in the inputs' scales."""
+        """The symmetric update of rank one, in the inputs' scales; or BFGS, to stay definite."""
         if (anchor := self._anchor) is None:
             self._anchor = visit
             return
@@ -167,13 +199,21 @@ class Derivatives:
         if not is_long.any():
             return
         self._anchor, turns = visit, _finite(visit.jacobian - anchor.jacobian) * scales
-        misses = turns - (self._hessians @ (steps * scales)[..., None])[..., 0] * scales
-        along, sizes = (misses * steps).sum(axis=1), np.linalg.norm(misses, axis=1)
+        expected = self._turns(steps * scales) * scales
+        misses = turns - expected
+        seen, foreseen = (turns * steps).sum(axis=1), (expected * steps).sum(axis=1)
+        sizes = np.linalg.norm(misses, axis=1)
         is_off = np.linalg.norm(sizes) > KERNELS.stale_hessian * np.linalg.norm(turns)
         self._is_stale |= bool(is_off) or self.probe.callee.is_elementwise
-        is_safe = is_long & (abs(along) > KERNELS.secant_angle * sizes * lengths)
-        vectors = (misses / scales)[is_safe]
-        self._hessians[is_safe] += vectors[:, None] * (vectors / along[is_safe, None])[..., None]
+        if len(turns) == 1 and 0 < seen[0] / foreseen[0] < 1:
+            updates = [(turns, seen), (expected, -foreseen)]
+        else:
+            updates = [(misses, seen - foreseen)]
+        for vectors, along in updates:
+            is_long &= abs(along) > KERNELS.secant_angle * np.linalg.norm(vectors, axis=1) * lengths
+        for vectors, along in updates:
+            own = (vectors / scales)[is_long]
+            self._hessians[is_long] += own[:, None] * (own / along[is_long, None])[..., None]
 
 
 def _finite(values: Array) -> Array:

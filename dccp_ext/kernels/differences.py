@@ -25,6 +25,8 @@ class Probe:
         # An input that is fixed still has a slope, which only a step outside can show.
         self.lower = np.where(lower < upper, lower, -np.inf)
         self.upper = np.where(lower < upper, upper, np.inf)
+        self.failed_at = np.full(lower.size, np.inf)
+        """The last inputs at which the function had no value."""
         self._shapes = list(callee.slots.values())
         self._ends = np.cumsum([math.prod(shape) for shape in self._shapes])[:-1]
         self._values: OrderedDict[bytes, Array] = OrderedDict()
@@ -44,7 +46,10 @@ class Probe:
         return self.callee.jacobian(self.arrays(inputs))
 
     def _fresh(self, inputs: Array) -> Array:
-        return self.callee.value(self.arrays(inputs)).ravel()
+        values = self.callee.value(self.arrays(inputs)).ravel()
+        if not np.isfinite(values[self.used]).all():
+            self.failed_at = inputs
+        return values
 
     def inward(self, inputs: Array, steps: Array) -> Array:
         """The steps, turned round where they would pass a limit."""

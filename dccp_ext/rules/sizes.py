@@ -7,6 +7,7 @@ from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.conv import conv
 from cvxpy.atoms.affine.diag import diag_vec
 
+from dccp_ext.atoms.function import Function
 from dccp_ext.rules.table import Refusal
 
 WAYS_OUT: dict[type, str] = {
@@ -15,6 +16,7 @@ WAYS_OUT: dict[type, str] = {
         "does, or multiply by a vector first, as in X @ (Y @ v), or make constant factors sparse"
     ),
     cp.kron: "use that kron(A, B) @ vec(X) is vec(B @ X @ A.T), or make a constant factor sparse",
+    Function: "pass elementwise=True if it acts entry by entry, or call it on each block by itself",
     diag_vec: "use that diag(d) @ X is cp.multiply(d[:, None], X)",
     **dict.fromkeys((conv, cp.convolve), "shorten one of the sequences, or work on it in blocks"),
 }
