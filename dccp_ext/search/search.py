@@ -18,6 +18,7 @@ from dccp_ext.search.heuristics.exchanges import exchange_items
 from dccp_ext.search.heuristics.flips import flip_choices
 from dccp_ext.search.heuristics.idle_pieces import relocate_idle_pieces
 from dccp_ext.search.heuristics.level_weights import level_the_weights
+from dccp_ext.search.heuristics.refits import refit
 from dccp_ext.search.heuristics.saddles import leave_saddles
 from dccp_ext.search.integer.portfolio import search_integers
 from dccp_ext.search.integer.routes import needs_search
@@ -27,7 +28,7 @@ from dccp_ext.search.starts import Start, restarts
 from dccp_ext.termination.incumbent import Iterate
 from dccp_ext.termination.reasons import Termination
 
-WITHIN_BASIN: tuple[Heuristic, ...] = (second_opinion, shake, leave_saddles, resume)
+WITHIN_BASIN: tuple[Heuristic, ...] = (refit, second_opinion, shake, leave_saddles, resume)
 BEYOND_BASIN: tuple[Heuristic, ...] = (
     level_the_weights,
     relocate_idle_pieces,
