@@ -18,6 +18,8 @@ def newton_leads(program: Program, is_switched: bool = False) -> bool:
     if not has_newton_steps(program):
         return False
     is_quick = is_small(program) and not program.has_matrix_products
+    # Convex steps learn nothing of a user's function but one constant, and cost as many calls.
+    is_quick &= not program.has_black_boxes
     return (program.is_convex or is_quick or is_combinatorial(program)) == is_switched
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from dccp_ext.arrays import Array, joined, row_max
 from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
 from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.vector import Max, Norm2
 from dccp_ext.program.evaluation import evaluate
 from dccp_ext.program.matvec import (
@@ -116,7 +117,9 @@ class Point:
     def scales(self) -> Array:
         """How far each variable can be expected to move: not much further than to a pole."""
         program = self.program
-        if program.is_convex or not (program.has_poles and self.is_inside):
+        if program.is_convex or not (
+            (program.has_poles or program.has_black_boxes) and self.is_inside
+        ):
             return self.magnitudes
         sensitivities, of_terms = np.zeros(self.columns.size), np.zeros(self.terms.size)
         for level in reversed(program.levels[:-1]):
@@ -125,6 +128,8 @@ class Point:
                 own = batch.args(of_terms)
                 if batch.has_pole:
                     np.divide(batch.domain >= Domain.POSITIVE, abs(args), own)
+                elif isinstance(batch.kernel, BlackBox):
+                    np.divide(1, batch.kernel.reach(args), own)
                 if np.count_nonzero(inherited):
                     passed_on = inherited[:, None] * abs(batch.kernel.slope(args))
                     np.fmax(own, finite(passed_on.ravel()).reshape(own.shape), own)

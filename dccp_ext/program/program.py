@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import NO_INDICES, Array, Sparse, entry_rows, joined, row_max, with_entries
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.indefinite import Smooth
 from dccp_ext.program.matvec import product
 from dccp_ext.program.opposites import Opposites, opposites_among
@@ -348,6 +349,10 @@ class Program:
     @_structural
     def has_poles(self) -> bool:
         return any(batch.has_pole for batch in self.batches)
+
+    @_structural
+    def has_black_boxes(self) -> bool:
+        return any(isinstance(batch.kernel, BlackBox) for batch in self.batches)
 
     @_structural
     def is_steep(self) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import shortfall
+from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.implicit import Implicit
-from dccp_ext.kernels.indefinite import SmoothOfArray
 from dccp_ext.program.evaluation import evaluate
 from dccp_ext.program.program import Program
 
@@ -18,7 +18,7 @@ MOST_VALUES = 2e6
 
 def can_be_sampled(program: Program) -> bool:
     """Not if some kernel takes a call or a solve for each point."""
-    return not any(isinstance(each.kernel, Implicit | SmoothOfArray) for each in program.batches)
+    return not any(isinstance(each.kernel, Implicit | BlackBox) for each in program.batches)
 
 
 def most_samples(program: Program) -> int:
