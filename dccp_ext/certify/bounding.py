@@ -89,13 +89,22 @@ class Bounding:
         except BeyondRange as fault:
             return Proof(-math.inf, Ending.BEYOND_RANGE, f": {self._name(point, fault.column)}")
         relaxed = relaxed_parts(self.problem, translation.writer.relaxed, check_time)
-        trusted, now = TrustedRange(translation), time.time()
-        extremes = bound_extremes(trusted, known, now + CERTIFY.interval_share * (deadline - now))
+        trusted, seconds = (
+            TrustedRange(translation),
+            CERTIFY.interval_share * (deadline - time.time()),
+        )
+        extremes = bound_extremes(trusted, known, time.time() + seconds)
 
         def report(objective: float, bound: float) -> None:
             self.report(objective, min(bound, extremes.bound))
 
         proof = prove(translation, known, deadline, report, trusted.holds(point))
+        if extremes.bound < proof.bound < known and proof.ending is Ending.FINISHED:
+            # With a lower value to beat, propagation cuts off far more.
+            again = bound_extremes(
+                trusted, proof.bound, min(time.time() + seconds, self.settings.deadline)
+            )
+            extremes = replace(extremes, bound=max(extremes.bound, again.bound))
         detail = proof.detail + (f"; relaxed: {relaxed}" if relaxed else "")
         if extremes.column and (
             extremes.bound < proof.bound or proof.ending is Ending.BEYOND_RANGE

@@ -21,7 +21,7 @@ from dccp_ext.program.point import Point
 @dataclass(frozen=True)
 class Extremes:
     bound: float = math.inf
-    """No point beyond SCIP's range is feasible with a lower objective, unless a known one is."""
+    """Infinite if no point beyond SCIP's range is feasible and good enough."""
     column: int = 0
     """The variable or node that is out of range where that bound is."""
     x: Array | None = None
@@ -30,7 +30,7 @@ class Extremes:
 
 
 def bound_extremes(trusted: TrustedRange, known: float, deadline: float) -> Extremes:
-    """``known`` is the objective of a feasible point, or infinite."""
+    """Only the points whose objective is below ``known`` count."""
     program, propagation = trusted.program, Propagation(trusted.program)
     whole = propagation.whole()
     whole.cut(np.array([propagation.objective]), -np.inf, known)

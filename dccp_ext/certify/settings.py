@@ -8,6 +8,8 @@ class CertifySettings:
     # Time.
     default_seconds: float = 30.0
     """For the proof and what follows it when there is no time_limit: a gap may never close."""
+    local_share: float = 0.5
+    """Of ``time_limit``: the most that the local solve may use before SCIP has its turn."""
     proof_share: float = 0.75
     """Of the time that the local solve leaves. The rest is for the polish and further starts."""
     proof_share_if_unfinished: float = 0.5

@@ -46,23 +46,21 @@ class TrustedRange:
                 largest[terms] = CERTIFY.largest_polynomial ** (1 / kernel.exponent)
         self._largest, self._nearest = largest * scales, nearest * scales
         self._reach, self._centre = reach * scales, np.pad(translation.point.columns, (0, height))
-        columns, sizes = self._unseen(scales)
-        np.minimum.at(self._largest, columns, CERTIFY.smallest_coefficient * sizes)
-        np.maximum.at(self._reach, columns, 10 * sizes)
+        self._mind_dropped_entries(scales)
 
-    def _unseen(self, scales: Array) -> tuple[Array, Array]:
-        """The columns that SCIP drops from some sum, and how large each must be to match that."""
+    def _mind_dropped_entries(self, scales: Array) -> None:
+        """SCIP drops from a sum any column that is tiny beside it, however large that may get."""
         program, matrix = self.program, self.program.matrix
-        rows = entry_rows(matrix)
+        rows, constants = entry_rows(matrix), matrix @ np.eye(1, matrix.shape[1])[0]
+        is_far_bound = np.zeros(matrix.shape[0], dtype=bool)  # To drop it only relaxes.
+        is_far_bound[program.rows] = ~program.constraints.is_equality[: program.row_count]
+        is_far_bound &= (constants < 0) & (program.facts.sole_variable >= 0)
         sizes = scales[matrix.shape[1] + rows] / abs(matrix.data)
-        is_idle = np.zeros(matrix.shape[0], dtype=bool)  # Without its columns, it always holds.
-        is_idle[program.rows] = (
-            (program.row_constants < 0)
-            & ~program.constraints.is_equality[: program.row_count]
-            & (program.facts.sole_variable[program.rows] >= 0)
-        )
-        is_unseen = (scales[matrix.indices] < SCIPS_ZERO * sizes) & ~is_idle[rows]
-        return matrix.indices[is_unseen], sizes[is_unseen]
+        is_dropped = (scales[matrix.indices] < SCIPS_ZERO * sizes) & ~is_far_bound[rows]
+        columns = matrix.indices[is_dropped]
+        np.minimum.at(self._largest, columns, CERTIFY.smallest_coefficient * sizes[is_dropped])
+        # A huge constant shows where the model expects a variable to go.
+        np.maximum.at(self._reach, columns, 10 * abs(constants[rows] / matrix.data)[is_dropped])
 
     def holds(self, point: Point) -> bool:
         values = np.append(point.columns, point.terms)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import cvxpy as cp
 
-from dccp_ext.certify.certificate import Certificate, has_value
+from dccp_ext.certify.certificate import Certificate, gap_between, has_value
+from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.driver.answer import Answer, judge
 from dccp_ext.driver.model import Model
 from dccp_ext.driver.options import Call
@@ -16,38 +17,40 @@ from dccp_ext.program.program import Program
 from dccp_ext.search.starts import Start
 from dccp_ext.termination.reasons import Termination
 
-LOCAL_SHARE = 0.5
-"""Of ``time_limit``: the most that the local solve may use before SCIP has its turn."""
-
 
 def local_settings(call: Call, program: Program) -> Settings:
     settings, limit = call.settings, call.options.time_limit
     if not call.options.certify or limit is None or program.is_convex:
         return settings
-    return replace(settings, deadline=time.time() + LOCAL_SHARE * settings.seconds_left())
+    return replace(settings, deadline=time.time() + CERTIFY.local_share * settings.seconds_left())
 
 
 def certify(model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher) -> Answer:
     best, program = answer.finding, model.program
-    # A solver of integer problems stops at a gap of its own.
     is_convex = program.is_convex and not program.integers.size
-    if not (call.options.certify or is_convex):
+    # With integers, the search proves a bound wherever the relaxations are convex.
+    searched = Certificate(
+        max(each.bound for each in answer.starts.values()), "the relaxations are convex"
+    )
+    has_bound = searched.bound > -math.inf
+    if not (call.options.certify or is_convex or has_bound):
         return answer
+    is_closed = has_value(best) and gap_between(best.objective, searched.bound) <= CERTIFY.gap
     if best.status == cp.INFEASIBLE:
         certificate = Certificate(math.inf, "the problem is infeasible")
     elif best.status == cp.OPTIMAL and is_convex:
         certificate = Certificate(math.inf, "the problem is convex")
     elif best.status.startswith("unbounded"):
         certificate = Certificate(-math.inf, "the objective improves without limit")
-    elif not call.options.certify or best.termination.is_by_user:
-        certificate = Certificate(-math.inf, "the solve ended early")
+    elif is_closed or not call.options.certify or best.termination.is_by_user:
+        certificate = searched if has_bound else Certificate(-math.inf, "the solve ended early")
     else:
-        return _through_scip(model, first, answer, call, watcher)
+        return _through_scip(model, first, answer, call, watcher, searched)
     return replace(answer, certificate=certificate)
 
 
 def _through_scip(
-    model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher
+    model: Model, first: Start, answer: Answer, call: Call, watcher: Watcher, searched: Certificate
 ) -> Answer:
     from dccp_ext.certify.bounding import Bounding  # It needs the extra.
 
@@ -63,6 +66,8 @@ def _through_scip(
     )
     starts = dict(answer.starts)
     certificate = bounding.run(starts, first)
+    if searched.bound > certificate.bound:
+        certificate = replace(searched, was_interrupted=certificate.was_interrupted)
     answer = judge(starts)
     best = answer.finding
     if certificate.was_interrupted:
