@@ -9,6 +9,8 @@ from dccp_ext import cvxpy_internals
 from dccp_ext.conic import memory
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram
+from dccp_ext.conic.interior import method as interior
+from dccp_ext.conic.interior.settings import INTERIOR
 from dccp_ext.conic.settings import CONIC
 
 CONE_NAMES = {
@@ -21,6 +23,7 @@ CONE_NAMES = {
 INTEGER_SOLVERS = ("HIGHS", "GUROBI", "MOSEK", "CPLEX", "XPRESS", "COPT", "SCIP", "SCIPY")
 PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
+    interior.NAME: {"gap": 1e-10},
     "ECOS": {"abstol": 1e-11, "reltol": 1e-11},
 }
 # Where another solver could take the program, SCS either succeeds early or not at all.
@@ -67,9 +70,13 @@ class Solver:
         if order >= CONIC.huge_order or not memory.fits(memory.clarabel_bytes(program, blocks)):
             return ["SCS"]
         # Options that name no solver were written for the usual one.
-        if order >= CONIC.large_order and self.options.keys() <= {"verbose"}:
+        may_choose = self.options.keys() <= {"verbose"}
+        if order >= CONIC.large_order and may_choose:
             return ["SCS", "CLARABEL"]
-        return ["CLARABEL", "SCS"] if needed & {Cone.PSD, Cone.POW} else ["CLARABEL", "ECOS", "SCS"]
+        usual = (
+            ["CLARABEL", "SCS"] if needed & {Cone.PSD, Cone.POW} else ["CLARABEL", "ECOS", "SCS"]
+        )
+        return [interior.NAME, *usual] if may_choose and interior.suits(program) else usual
 
     def options_for(self, name: str, candidates: list[str]) -> dict[str, Any]:
         brief = BRIEF_OPTIONS.get(name, {}) if len(candidates) > 1 else {}
@@ -82,6 +89,8 @@ def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any
     """Options that trade digits for time; none where that would save little."""
     # A residual in a row costs up to its penalty.
     residual = gap / abs(program.cost).max(initial=1)
+    if name == interior.NAME and gap > INTERIOR.tolerance:
+        return {"gap": gap, "residual": max(residual, INTERIOR.tolerance)}
     if (
         name != "CLARABEL"
         or residual < CONIC.finest_rough

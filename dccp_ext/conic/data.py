@@ -92,6 +92,8 @@ class ConicSolution:
     message: str = ""
     factorisations: int = 0
     """From a solver that tells, as are the rest."""
+    work: float = 0.0
+    """In nanoseconds of a typical core, as our own method estimates it."""
     iterations: int = 0
     """Of the simplex method."""
     nodes: int = 0

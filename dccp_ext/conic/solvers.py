@@ -17,6 +17,7 @@ from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.choice import Solver
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
+from dccp_ext.conic.interior import method as interior
 from dccp_ext.conic.settings import CONIC
 
 # SCS stops at 1e-4 by default, which is far from any useful ``feas_tol``.
@@ -93,7 +94,8 @@ def _solved(
         return ConicSolution(outcome, np.zeros(0), np.zeros(program.offset.size))
     solution = _call(program, name, options, deadline)
     largest = abs(program.cost).max()
-    if solution.status in (ConicStatus.UNBOUNDED, ConicStatus.FAILED) and largest > 10:
+    may_be_ray = solution.status in (ConicStatus.UNBOUNDED, ConicStatus.FAILED)
+    if may_be_ray and largest > 10 and name != interior.NAME:
         # Large penalties can pass for a ray, whose test is relative to the cost.
         scaled = replace(
             program,
@@ -136,7 +138,13 @@ def _backend(program: ConicProgram, name: str) -> Callable[[ConicProgram, Call],
         return ecos.solve
     if name == "SCIPY":
         return highs.solve_for_scipy
-    direct = {"CLARABEL": clarabel, "SCS": scs, "HIGHS": highs, "SCIP": scip}
+    direct = {
+        "CLARABEL": clarabel,
+        "SCS": scs,
+        "HIGHS": highs,
+        "SCIP": scip,
+        interior.NAME: interior,
+    }
     return direct.get(name, through_cvxpy).solve
 
 

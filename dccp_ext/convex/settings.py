@@ -21,10 +21,17 @@ class ConvexSettings:
     nearly_done: float = 30.0
     """An interior-point solution is only as accurate as the square root of its gap, so within
     this factor of the tolerance the solver is asked for more digits."""
+
+    # Counting work.
+    nanosecond: float = 0.3
     solve_work: float = 2e6
-    """Roughly what a conic solve costs."""
-    entry_work: float = 2e3
-    """What each entry of its subproblem adds."""
+    """Roughly what the smallest step costs."""
+    entry_work: float = 50.0
+    """What each entry of its subproblem adds to building it."""
+    iteration_work: float = 80.0
+    """And to an iteration of a sparse solver."""
+    usual_iterations: int = 25
+    """For a solver that does not tell."""
 
     # Screening rows.
     rows_per_variable: float = 2.0

@@ -9,6 +9,7 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.conic import choice, solvers
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
+from dccp_ext.conic.interior import method as interior
 from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.convex.lipschitz import Backtracking
 from dccp_ext.convex.screening import Screen
@@ -44,8 +45,9 @@ class OneStep:
 
 
 class Stepper:
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, falls_back: bool = True) -> None:
+        """Without ``falls_back``, a subproblem that Clarabel fails on goes to no slower solver."""
+        self.run, self._falls_back, self._cache = run, falls_back, interior.Cache()
         self.failure = ""
         """What the solver last said when it failed."""
         self._claim: tuple[ConicProgram, ConicSolution] | None = None
@@ -99,7 +101,8 @@ class Stepper:
             self._wants_precision = 1 < stationarity / self.run.settings.tol < CONVEX.nearly_done
             return Iterate(point, certificate.multipliers, stationarity, model.slacks(solution))
         self.failure = (
-            "no Lipschitz constant was large enough; check the gradient given to smooth()"
+            "no Lipschitz constant was large enough; "
+            "check the gradient given to smooth() or function()"
         )
         return ConicStatus.FAILED
 
@@ -112,17 +115,26 @@ class Stepper:
         """With each candidate in turn, after the first ``distrusted`` of them."""
         solver, program = self.run.settings.solver, model.conic
         candidates = solver.candidates(program)
+        if not self._falls_back and "CLARABEL" in candidates:
+            candidates = candidates[: candidates.index("CLARABEL") + 1]
         solution = ConicSolution(ConicStatus.FAILED)
         for self._position, name in list(enumerate(candidates))[distrusted:]:
             is_last = name == candidates[-1]
             if name in self.run.workspace.ruled_out and not is_last:
                 continue
             own = solver.options_for(name, candidates)
-            if rough := choice.rough_options(program, name, gap):
+            rough = choice.rough_options(program, name, gap)
+            precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+            if name == interior.NAME:
+                own |= {"cache": self._cache}
+                solution = self._call(model, name, (rough or precise) | own)
+                if solution.has_point:
+                    break
+                continue
+            if rough:
                 solution = self._call(model, name, rough | own)
                 if solution.status is ConicStatus.SOLVED:
                     break
-            precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
             solution = self._call(model, name, precise | own)
             if solution.status in UNFINISHED and name == "SCS":
                 self.run.workspace.ruled_out.add(name)
@@ -141,9 +153,6 @@ class Stepper:
     def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
         run, program = self.run, model.conic
         run.check_time()
-        run.work += CONVEX.solve_work + CONVEX.entry_work * (
-            program.matrix.nnz + program.squares.nnz
-        )
         began, run.solver_name = time.perf_counter(), name
         try:
             solution = solvers.solve(program, name, options, run.settings.seconds_left())
@@ -152,6 +161,7 @@ class Stepper:
             raise
         finally:
             run.solver_seconds += time.perf_counter() - began
+        run.work += _work(program, solution)
         if solution.status is ConicStatus.STOPPED:
             self._keep(model, solution)
             run.check_time()
@@ -203,3 +213,11 @@ class Stepper:
             if nearer.is_inside:
                 return nearer
         return point
+
+
+def _work(program: ConicProgram, solution: ConicSolution) -> float:
+    """Of building a subproblem and solving it, on the scale of the Newton steps' work."""
+    entries = program.matrix.nnz + program.squares.nnz
+    iterations = solution.factorisations or CONVEX.usual_iterations
+    solving = CONVEX.nanosecond * solution.work or CONVEX.iteration_work * iterations * entries
+    return CONVEX.solve_work + CONVEX.entry_work * entries + solving

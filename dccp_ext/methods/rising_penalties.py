@@ -6,6 +6,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.convex.policy import Policy
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.local.run import Run
+from dccp_ext.methods.lead import is_vertex
 from dccp_ext.methods.row_penalties import RowPenalties
 from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.program.point import SHARPEST_EDGE, Point
@@ -123,6 +124,9 @@ class RisingPenalties(Policy):
             )
         self._needs_calibration, self._raises = False, 0
         self._gap = min(self._widest_gap, DEFAULT.rough_share * abs(gain) / point.objective_spread)
+        if is_vertex(point):
+            # No Newton step follows, and a root magnifies what a rough solve leaves over.
+            self._gap **= 2
         self._rebalance(previous.point, point)
 
         self._note_progress(current, is_short, gain)

@@ -1,0 +1,1 @@
+"""Our own interior method, for large or dense programs with linear and second-order cones."""

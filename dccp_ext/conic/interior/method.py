@@ -1,0 +1,189 @@
+"""Mehrotra's predictor and corrector steps.
+
+They prove nothing of a program with no solution: they stall, and the next solver is asked.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccp_ext.arrays import Array
+from dccp_ext.conic import interrupts
+from dccp_ext.conic.backends.call import Call
+from dccp_ext.conic.cones import Cone
+from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
+from dccp_ext.conic.interior.cones import NOTHING, Orthant, SecondOrder
+from dccp_ext.conic.interior.kkt import KKTSystem
+from dccp_ext.conic.interior.settings import INTERIOR
+
+NAME = "DCCP_EXT"
+
+
+@dataclass
+class Cache:
+    """A solve leaves its plan here, for the next with the same pattern."""
+
+    system: KKTSystem | None = None
+
+
+class Variables(NamedTuple):
+    primal: Array
+    slack: Array
+    dual: Array
+
+
+def suits(program: ConicProgram) -> bool:
+    """Whether the program is large, and either nearly separable or sure to fill a sparse factor."""
+    kinds, entries = program.cones.kinds(), program.matrix.nnz + program.squares.nnz
+    if entries < INTERIOR.fewest_entries or not kinds <= {Cone.ZERO, Cone.NONNEG, Cone.SOC}:
+        return False
+    if Cone.SOC not in kinds and program.matrix.nnz <= INTERIOR.short * program.offset.size:
+        return True
+    parts = [sp.csc_array(program.matrix), sp.csc_array(program.squares)]
+    is_hub = np.diff(parts[0].indptr + parts[1].indptr) > INTERIOR.long
+    if (count := int(is_hub.sum())) <= INTERIOR.long:
+        return False
+    # The coupling of a sample of the much-used variables with all of them.
+    hubs = np.flatnonzero(is_hub)
+    sample = hubs[:: count // INTERIOR.sample]
+    coupling = sum((abs(part[:, sample]).T @ abs(part))[:, hubs] for part in parts)
+    return bool(sp.csr_array(coupling).nnz >= INTERIOR.coupled_share * sample.size * count)
+
+
+def solve(program: ConicProgram, call: Call) -> ConicSolution:
+    """The options are ``gap`` and ``residual``, relative once the data pass one, and ``cache``."""
+    deadline, options = time.monotonic() + call.seconds, call.options
+    tolerances = (options.get(name, INTERIOR.tolerance) for name in ("gap", "residual"))
+    try:
+        method = InteriorMethod(program, options.get("cache") or Cache(), *tolerances)
+    except MemoryError as error:
+        return ConicSolution(ConicStatus.FAILED, message=str(error))
+    with interrupts.held_back() as was_pressed, np.errstate(all="ignore"):
+        solution = method.run(lambda: was_pressed() or time.monotonic() > deadline)
+    if call.verbose:
+        print(f"{NAME}: {solution.message} after {solution.factorisations} iterations")
+    if was_pressed():
+        raise interrupts.Interrupted(solution)
+    return solution
+
+
+class InteriorMethod:
+    """A square of several variables is one more row, whose slack is minus half its dual."""
+
+    def __init__(self, program: ConicProgram, cache: Cache, gap: float, residual: float) -> None:
+        squares, cones, self._cost = program.squares, program.cones, program.cost
+        lengths = np.diff(squares.indptr)
+        alone = squares.indptr[:-1][lengths == 1]
+        self._curvature = np.bincount(
+            squares.indices[alone], 2 * squares.data[alone] ** 2, self._cost.size
+        )
+        matrix, self._square_count = sp.csc_array(program.matrix), int((lengths > 1).sum())
+        if count := self._square_count:
+            matrix = sp.vstack([sp.csc_array(squares[lengths > 1]), matrix], format="csc")
+        self._matrix, self._transposed = matrix, matrix.T
+        self._offset = np.concatenate([np.zeros(count), program.offset])
+        if cache.system is None or not cache.system.fits(matrix, cones):
+            cache.system = None  # Frees the old factors first.
+            cache.system = KKTSystem(matrix, cones)
+        self._system = cache.system
+        self._system.load(matrix, self._curvature)
+        self._cones: list[tuple[slice, Orthant | SecondOrder]] = []
+        for kind in sorted(cones.kinds() - {Cone.ZERO}):
+            rows = cones.rows(kind)
+            cone = Orthant() if kind is Cone.NONNEG else SecondOrder(cones.sizes[kind])
+            self._cones.append((slice(count + rows.start, count + rows.stop), cone))
+        self._fixed = np.repeat([0.5, 0.0], [count, cones.sizes[Cone.ZERO].size])
+        self._degree = max(cones.count - cones.sizes[Cone.ZERO].size, 1)
+        self._gap, self._sizes = gap, np.maximum(_largest(self._cost, self._offset), 1)
+        self._allowed = residual * self._sizes
+
+    def run(self, must_stop: Callable[[], bool]) -> ConicSolution:
+        now = best = self._start()
+        least, progress, status = np.inf, [np.inf] * INTERIOR.patience, ConicStatus.FAILED
+        count, free = self._square_count, self._fixed.size
+        for _ in range(INTERIOR.most_iterations):
+            rows, pull = self._matrix @ now.primal + self._offset, self._curvature * now.primal
+            excess, missing = self._transposed @ now.dual - self._cost - pull, now.slack - rows
+            value = self._cost @ now.primal + pull @ now.primal / 2 + rows[:count] @ rows[:count]
+            products, residuals = now.slack[free:] @ now.dual[free:], _largest(excess, missing)
+            gap = max(products, abs(products - excess @ now.primal - missing @ now.dual))
+            errors = np.append(residuals / self._allowed, gap / self._gap)
+            progress.append(min(progress[-1], errors.max()))
+            errors[-1] /= max(abs(value), 1)
+            if errors.max() < least:
+                best, least = now, errors.max()
+            if least <= 1 or must_stop():
+                status = ConicStatus.SOLVED if least <= 1 else ConicStatus.STOPPED
+                break
+            has_stalled = 2 * progress[-1] > progress[-1 - INTERIOR.patience]
+            if has_stalled or not np.isfinite(errors.max()) or not self._factor(now):
+                break
+            enough = INTERIOR.refined_share * np.maximum(residuals, self._allowed)
+            now = self._stepped(now, excess, missing, products / self._degree, enough)
+        if status is ConicStatus.FAILED and least <= INTERIOR.inaccurate:
+            status = ConicStatus.INACCURATE
+        steps = len(progress) - INTERIOR.patience
+        solution = ConicSolution(status, best.primal, best.dual[count:], message=status.value)
+        return replace(solution, factorisations=steps, work=steps * self._system.work)
+
+    def _start(self) -> Variables:
+        """No step, as the program is posed about the last point, and duals that match any cost."""
+        slack, dual = np.zeros((2, self._offset.size))
+        for rows, cone in self._cones:
+            slack[rows] = cone.raised(self._offset[rows], INTERIOR.first_depth)
+            dual[rows] = cone.raised(dual[rows], INTERIOR.first_depth * self._sizes[0])
+        return Variables(np.zeros(self._cost.size), slack, dual)
+
+    def _factor(self, now: Variables) -> bool:
+        parts = [cone.scale(now.slack[rows], now.dual[rows]) for rows, cone in self._cones]
+        return self._system.factor(
+            *map(np.concatenate, zip((self._fixed, NOTHING, NOTHING), *parts, strict=True))
+        )
+
+    def _stepped(
+        self, now: Variables, excess: Array, missing: Array, barrier: float, enough: Array
+    ) -> Variables:
+        aim = -now.slack
+        aim[: self._fixed.size] = 0
+        step = self._direction(excess, missing, aim)
+        barrier *= (1 - self._length(step, 1)) ** 3
+        for rows, cone in self._cones:
+            aim[rows] += cone.correction(step.slack[rows], step.dual[rows], barrier)
+        step = self._direction(excess, missing, aim, enough)
+        length = self._length(step, INTERIOR.to_boundary)
+        return Variables(*(old + length * change for old, change in zip(now, step, strict=True)))
+
+    def _length(self, step: Variables, share: float) -> float:
+        rates = (cone.shrinkage(step.slack[rows], step.dual[rows]) for rows, cone in self._cones)
+        return share / max([share, *rates])
+
+    def _direction(
+        self, excess: Array, missing: Array, aim: Array, enough: Array | None = None
+    ) -> Variables:
+        """A step that removes both residuals, and in which ``slack + W W dual = aim``."""
+        wanted = missing + aim
+        primal, negated = self._system.solve(excess, wanted)
+        pushed, least = self._squared(negated), np.inf
+        for _ in range(0 if enough is None else INTERIOR.most_refinements):
+            errors = (
+                excess - self._transposed @ negated - self._curvature * primal,
+                wanted - self._matrix @ primal + pushed,
+            )
+            if not 1 < (error := (_largest(*errors) / enough).max()) < least / 2:
+                break
+            corrections, least = self._system.solve(*errors), error
+            primal, negated = primal + corrections[0], negated + corrections[1]
+            pushed = self._squared(negated)
+        return Variables(primal, aim + pushed, -negated)
+
+    def _squared(self, vector: Array) -> Array:
+        parts = (cone.squared(vector[rows]) for rows, cone in self._cones)
+        return np.concatenate([self._fixed * vector[: self._fixed.size], *parts])
+
+
+def _largest(*vectors: Array) -> Array:
+    return np.array([abs(each).max(initial=0) for each in vectors])
