@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.program.matvec import add_product, is_finite
+from dccp_ext.matvec import add_product, is_finite
 from dccp_ext.program.program import Level
 
 

@@ -10,8 +10,7 @@ from dccp_ext.conic.cones import Cone, eigenvalues, shortfall
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.vector import Max, Norm2
-from dccp_ext.program.evaluation import evaluate
-from dccp_ext.program.matvec import (
+from dccp_ext.matvec import (
     add_product,
     add_transposed_product,
     finite,
@@ -19,6 +18,7 @@ from dccp_ext.program.matvec import (
     product,
     transposed_product,
 )
+from dccp_ext.program.evaluation import evaluate
 from dccp_ext.program.program import Batch, Program
 
 SHARPEST_EDGE = 1e-12

@@ -17,7 +17,7 @@ from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.base import Domain, Kernel
 from dccp_ext.kernels.black_box import BlackBox
 from dccp_ext.kernels.indefinite import Smooth
-from dccp_ext.program.matvec import product
+from dccp_ext.matvec import product
 from dccp_ext.program.opposites import Opposites, opposites_among
 from dccp_ext.tape.tape import Role
 

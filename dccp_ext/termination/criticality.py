@@ -12,7 +12,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.kernels.vector import Norm2
-from dccp_ext.program.matvec import add_transposed_product, finite, largest, transposed_product
+from dccp_ext.matvec import add_transposed_product, finite, largest, transposed_product
 from dccp_ext.program.point import Point
 from dccp_ext.termination.settings import TERMINATION
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.program.matvec import largest
+from dccp_ext.matvec import largest
 from dccp_ext.program.point import Point
 from dccp_ext.termination.settings import TERMINATION
 
