@@ -7,10 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from dccp_ext.arrays import Array, Sparse, definite_factor, joined
-
-LARGEST_DENSE_BLOCK = 1500
-NEGLIGIBLE_EIGENVALUE = 1e-13
-WIDE_RANGE = 1e3
+from dccp_ext.rules.settings import READING
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ def signed_squares(matrix: Array | Sparse) -> SignedSquares:
         block = matrix if members.size == size else matrix[members][:, members]
         is_sparse = members.size > 50 and block.nnz * 10 < members.size**2
         factored = _sparse_definite(block) if is_sparse else None
-        if factored is None and (members.size <= LARGEST_DENSE_BLOCK or not is_sparse):
+        if factored is None and (members.size <= READING.largest_dense_block or not is_sparse):
             factored = dense_squares(block.toarray())
         if factored is None:
             unfactored[members] = 1
@@ -76,11 +73,11 @@ def dense_squares(block: Array) -> tuple[Array, Array]:
     scale = np.ones(len(block))
     for _ in range(10):
         largest = abs(block / np.outer(scale, scale)).max(axis=1)
-        if largest.max() <= WIDE_RANGE * largest[largest > 0].min(initial=np.inf):
+        if largest.max() <= READING.wide_range * largest[largest > 0].min(initial=np.inf):
             break
         scale *= np.sqrt(np.where(largest > 0, largest, 1))
     spectrum, vectors = np.linalg.eigh(block / np.outer(scale, scale))
-    kept = abs(spectrum) > NEGLIGIBLE_EIGENVALUE * abs(spectrum).max()
+    kept = abs(spectrum) > READING.negligible_eigenvalue * abs(spectrum).max()
     return vectors.T[kept] * scale, spectrum[kept]
 
 

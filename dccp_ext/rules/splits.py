@@ -23,8 +23,7 @@ from dccp_ext.atoms.special import Asin
 from dccp_ext.rules.complex_parts import zeros
 from dccp_ext.rules.definitions import picked, positions, reduced_rows, shaped
 from dccp_ext.rules.factoring import signed_squares
-
-MOST_OPEN_NODES = 40
+from dccp_ext.rules.settings import READING
 
 Term: TypeAlias = cp.Expression | None
 """A convex expression, or None for zero."""
@@ -83,8 +82,8 @@ def sealed(half: cp.Expression) -> cp.Expression:
     """
     top = [half]
     for node in top:
-        top += node.args[:MOST_OPEN_NODES] if isinstance(node, AffAtom) else []
-        if len(top) > MOST_OPEN_NODES:
+        top += node.args[: READING.most_open_nodes] if isinstance(node, AffAtom) else []
+        if len(top) > READING.most_open_nodes:
             with suppress(RecursionError):  # A user's own deep affine chain is better left open.
                 return cp.power(half, 1)
             break

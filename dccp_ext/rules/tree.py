@@ -7,6 +7,8 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.transforms.partial_optimize import PartialProblem
 
+from dccp_ext.rules.settings import READING
+
 Seen = dict[int, Any]
 """Nodes by their `id`. Holding a node keeps its `id` from being reused."""
 
@@ -44,6 +46,21 @@ def tag(root: Any, seen: Seen) -> None:
             node.is_nonpos()
             node.is_convex()
             node.is_concave()
+
+
+def suits_cvxpy(root: Any) -> bool:
+    """Whether cvxpy's own walks take time in proportion to the tree, and fit on the stack.
+
+    They recurse, and visit a shared subtree each time that it is used.
+    """
+    visits: dict[int, float] = {}
+    depths: dict[int, int] = {}
+    for node, operands in bottom_up(root, {}):
+        visits[id(node)] = 1.0 + sum([visits[id(each)] for each in operands])
+        depths[id(node)] = 1 + max([depths[id(each)] for each in operands], default=0)
+    return depths[id(root)] <= READING.deepest_walk and visits[
+        id(root)
+    ] <= READING.most_visits * len(visits)
 
 
 def as_node(thing: Any, caller: str) -> Any:

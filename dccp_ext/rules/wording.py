@@ -6,10 +6,9 @@ import cvxpy as cp
 from cvxpy.atoms.affine.add_expr import AddExpression
 
 from dccp_ext.rules import sizes, tree
+from dccp_ext.rules.settings import READING
 from dccp_ext.rules.table import Refusal
 
-LONGEST_NAME = 120
-MOST_NODES_NAMED = 60
 SPELLINGS = {"PnormApprox(": "pnorm(", "PowerApprox(": "power(", "GeoMeanApprox(": "geo_mean("}
 
 
@@ -18,7 +17,7 @@ def short(thing: Any) -> str:
     text = " ".join(_name(thing, 3).split())
     for printed, written in SPELLINGS.items():
         text = text.replace(printed, written)
-    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
+    return text if len(text) <= READING.longest_name else text[: READING.longest_name - 3] + "..."
 
 
 def _name(node: Any, levels: int) -> str:
@@ -37,7 +36,7 @@ def _is_small(root: Any) -> bool:
     nodes = [root]
     for node in nodes:
         operands = tree.children(node)
-        if len(nodes) + len(operands) > MOST_NODES_NAMED:
+        if len(nodes) + len(operands) > READING.most_nodes_named:
             return False
         nodes += operands
     return True

@@ -1,5 +1,6 @@
 """Evaluates the atoms whose operands are all constants or Parameters."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,39 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.transpose import transpose
 
 from dccp_ext.arrays import dense
+from dccp_ext.rules import tree
 from dccp_ext.tape.values import Complex, Data, Value
+
+
+@dataclass(frozen=True, eq=False)
+class _Formula:
+    """Computes an atom of Parameters anew, and each formula that it shares only once."""
+
+    node: Any
+    operands: list[Data]
+
+    def __call__(self) -> Any:
+        if not self.inner():
+            return _computed(self.node, list(map(_present, self.operands)))
+        values: dict[int, Any] = {}
+        for formula, _ in tree.bottom_up(self, {}, _Formula.inner):
+            operands = [
+                values[id(each.refresh)] if id(each.refresh) in values else _present(each)
+                for each in formula.operands
+            ]
+            values[id(formula)] = _computed(formula.node, operands)
+        return values[id(self)]
+
+    def inner(self) -> list["_Formula"]:
+        return [each.refresh for each in self.operands if isinstance(each.refresh, _Formula)]
 
 
 def folded(node: Any, operands: list[Value]) -> Value:
     """The operands may end with settings, which the atom reads for itself."""
-    wholes = [_whole(operand) for operand in operands[: len(node.args)]]
-    is_live = any(_whole(operand).refresh for operand in operands)
-    value = _computed(node, [whole.value for whole in wholes])
-    refresh = (lambda: _computed(node, [_present(whole) for whole in wholes])) if is_live else None
+    wholes = list(map(_whole, operands))
+    own = wholes[: len(node.args)]
+    value = _computed(node, [whole.value for whole in own])
+    refresh = _Formula(node, own) if any(whole.refresh for whole in wholes) else None
     return in_parts(Data(value, refresh), value.dtype.kind == "c")
 
 
