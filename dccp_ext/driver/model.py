@@ -61,6 +61,11 @@ class Model:
         assert self._compiled is not None
         return self._compiled.program
 
+    @property
+    def compiled(self) -> Compiled:
+        assert self._compiled is not None
+        return self._compiled
+
     def refresh(self, call: Call) -> None:
         """Bring the numbers up to date with the Parameters."""
         problem, enforce_user_bounds = call.problem, call.enforces_user_bounds

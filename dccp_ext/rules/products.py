@@ -12,7 +12,7 @@ from dccp_ext.kernels.indefinite import Product, Reciprocal
 from dccp_ext.kernels.scalar import Square
 from dccp_ext.rules import linear
 from dccp_ext.rules.factoring import signed_squares
-from dccp_ext.tape.tape import Tape
+from dccp_ext.tape.tape import LiveForm, Tape
 from dccp_ext.tape.values import (
     Complex,
     Data,
@@ -132,8 +132,10 @@ def divide(atom: Any, tape: Tape, top: Value, bottom: Value) -> Value:
 
 
 def quad_form(atom: Any, tape: Tape, vector: Value, matrix: Value) -> Signal:
-    fixed = [tape.pin(part) for part in parts(matrix) if isinstance(part, Data)]
-    entries = together(np.concatenate, [tape.signal(p).map(np.ravel) for p in parts(vector)])
+    given = [part for part in parts(matrix) if isinstance(part, Data)]
+    fixed = [part.value for part in given]
+    halves = [tape.signal(part).map(np.ravel) for part in parts(vector)]
+    entries = together(np.concatenate, halves)
     real, imag = fixed[0], fixed[1] if len(fixed) > 1 else None
     if isinstance(vector, Complex):
         blocks = [[real, None if imag is None else -imag], [imag, real]]
@@ -146,4 +148,6 @@ def quad_form(atom: Any, tape: Tape, vector: Value, matrix: Value) -> Signal:
         upper = sp.triu(squares.rest, format="coo")
         weights = Data(np.where(upper.row == upper.col, 1, 2) * upper.data)
         result += tape.sum(times(tape, entries[upper.row], entries[upper.col]), weights)
+    if any(part.refresh for part in given):
+        tape.live_forms.append(LiveForm(result.wires, [half.wires for half in halves], given))
     return result.reshape(*atom.shape)

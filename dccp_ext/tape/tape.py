@@ -78,6 +78,20 @@ class Requirement:
     """cvxpy's measure of the violation is at most this many times that of the worst entry."""
 
 
+@dataclass(slots=True)
+class LiveForm:
+    """A quadratic form that was factored at the present value of its matrix, which may change."""
+
+    result: Array
+    entries: list[Array]
+    """The vector's real part, and any imaginary part."""
+    matrix: list[Data]
+    """Likewise, as they were."""
+
+    def is_current(self) -> bool:
+        return all(are_equal(part.value, part.refresh()) for part in self.matrix if part.refresh)
+
+
 @dataclass
 class Tape:
     wire_count: int = 2
@@ -90,6 +104,7 @@ class Tape:
     requirements: list[Requirement] = field(default_factory=list)
     lifts: list[tuple[Array, Array]] = field(default_factory=list)
     """Our own variables, with the wires that they stand for."""
+    live_forms: list[LiveForm] = field(default_factory=list)
     _assumptions: list[Callable[[], bool]] = field(default_factory=list)
     """What rules have taken for granted about the Parameters."""
     _plain_terms: list[tuple[Array, Array, float]] = field(default_factory=list)
@@ -250,7 +265,8 @@ class Tape:
 
     def is_current(self) -> bool:
         """Whether the Parameters are still as the rules that looked at them found them."""
-        return all(holds() for holds in self._assumptions)
+        checks = [*self._assumptions, *(form.is_current for form in self.live_forms)]
+        return all(holds() for holds in checks)
 
     def detach(self, wires: Array) -> Array:
         """Hand the terms of some sums to new wires. Each old one must then be defined anew."""
