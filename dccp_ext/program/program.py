@@ -378,8 +378,8 @@ class Program:
 
     @_shared
     def has_matrix_products(self) -> bool:
-        """Whether some matrix inequality is not convex, and not half of an equation."""
-        is_convex = self.constraints.is_convex | self.is_opposed
+        """Whether some matrix inequality is not convex, half of an equation, or a domain."""
+        is_convex = self.constraints.is_convex | self.is_opposed | self.constraints.is_domain
         return any(c.cone is Cone.PSD and not is_convex[c.constraints].all() for c in self.cones)
 
     @_structural

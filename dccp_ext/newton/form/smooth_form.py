@@ -248,6 +248,9 @@ def _add_constraints(outputs: _Outputs, program: Program, is_free: Array) -> Non
     for cones in program.cones:
         numbers = np.arange(cones.constraints.start, cones.constraints.stop)
         is_needed = ~(constraints.is_implied[numbers] | program.is_opposed[numbers])
+        # An atom of a definite matrix is its own barrier. A second one, with a slack that
+        # cannot follow a curved matrix, only holds the steps back.
+        is_needed &= (constraints.is_convex | ~constraints.is_domain)[numbers]
         outputs.add(cones.cone, cones.terms[is_needed], 1.0, numbers[is_needed])
     for pair in program.opposites:
         outputs.add(
