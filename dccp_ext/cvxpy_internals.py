@@ -167,10 +167,12 @@ def store_solution(
     value: float,
     primal: dict[cp.Variable, Any],
     dual: dict[int, Any],
+    evaluates: bool = True,
 ) -> float:
     """Set the status, the variables and the duals, and return ``problem.value``.
 
     This is ``problem.unpack`` without its walk through every constraint to find the variables.
+    Unless cvxpy ``evaluates`` the objective, the value stays as it is given.
     """
     has_point = status in cp.settings.SOLUTION_PRESENT
     for variable in primal if primal or has_point else problem.variables():
@@ -185,10 +187,12 @@ def store_solution(
     problem._status, problem._solution = status, Solution(status, value, by_id, dual, {})
     if not has_point:
         problem._value = value
-    elif not primal and problem.variables():  # Stopped before there was any point.
+    elif not (primal or np.isfinite(value)):  # Stopped before there was any point.
         problem._value = np.nan
-    elif any(sp.issparse(stored_value(each)) for each in problem.objective.parameters()):
-        problem._value = value  # cvxpy would fill them in.
+    elif not evaluates or any(
+        sp.issparse(stored_value(each)) for each in problem.objective.parameters()
+    ):
+        problem._value = value  # cvxpy would fill in sparse Parameters.
     else:
         with np.errstate(all="ignore"):
             problem._value = problem.objective.value

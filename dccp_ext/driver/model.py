@@ -46,8 +46,8 @@ class Model:
     def __init__(self, problem: cp.Problem, check_time: Callable[[], None]) -> None:
         with tree.cvxpy_recursion():
             self.lowered = lower_problem(problem, check_time)
-            # Storing the answer goes through cvxpy's recursion, so find out now if that gives out.
-            problem.objective.parameters()
+        self.has_plain_objective = tree.suits_cvxpy(problem.objective)
+        """Whether cvxpy can evaluate it in good time."""
         self._directory = Directory(list(self.lowered.variables.values()), self.lowered.placements)
         self.last_answer: tuple[Array, Array | None] | None = None
         """Its point, and the multipliers of the program's outputs."""

@@ -97,7 +97,9 @@ def _store_solution(problem: cp.Problem, model: Model, best: Finding, point: Val
         duals = model.duals(best.multipliers)
     model.remember(best.x, best.multipliers)
     value = model.lowered.sense * objective
-    return cvxpy_internals.store_solution(problem, best.status, value, dict(point), duals)
+    return cvxpy_internals.store_solution(
+        problem, best.status, value, dict(point), duals, evaluates=model.has_plain_objective
+    )
 
 
 def _bound_fields(answer: Answer, sense: float, value: float, call: Call) -> dict[str, Any]:
