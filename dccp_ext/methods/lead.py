@@ -17,7 +17,9 @@ from dccp_ext.program.program import Program
 def newton_leads(program: Program, is_switched: bool = False) -> bool:
     if not has_newton_steps(program):
         return False
-    is_quick = is_small(program) and not program.has_matrix_products
+    constraints = program.constraints
+    has_curved_domain = (constraints.is_domain & ~constraints.is_convex)[program.row_count :].any()
+    is_quick = is_small(program) and not (program.has_matrix_products or has_curved_domain)
     # Convex steps learn nothing of a user's function but one constant, and cost as many calls.
     is_quick &= not program.has_black_boxes
     return (program.is_convex or is_quick or is_combinatorial(program)) == is_switched

@@ -6,7 +6,14 @@ from dccp_ext.arrays import Array
 from dccp_ext.methods.fits.linear_fits import best_of
 from dccp_ext.methods.fits.settings import FIT
 from dccp_ext.methods.fits.squares import SumOfSquares
+from dccp_ext.program.program import Program
 from dccp_ext.program.samples import can_be_sampled, most_samples, sampling_work
+
+
+def zeros_of_terms(program: Program) -> Array:
+    """For each term of one variable, the value at which it vanishes."""
+    constants = program.matrix @ np.eye(1, program.matrix.shape[1])[0]
+    return np.asarray(-constants / program.facts.sole_weight)
 
 
 class Guesser:
@@ -24,9 +31,7 @@ class Guesser:
         self._count = min(count, most_samples(program) // width + 1)
         self.work = FIT.rounds * sampling_work(program, self._count * width)
         """Of one guess."""
-        zeros = (
-            -(program.matrix @ np.eye(1, program.matrix.shape[1])[0]) / program.facts.sole_weight
-        )
+        zeros = zeros_of_terms(program)
         owners = np.where(zeros != 0, program.facts.sole_variable, -1)[: program.objective]
         self._landmarks = [zeros[np.flatnonzero(owners == k)] for k in range(hints.size)]
         """Where an atom's argument changes sign: for a peak's centre, these are the abscissae."""

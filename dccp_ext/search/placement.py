@@ -13,6 +13,7 @@ from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.newton.method import FINE, NewtonSteps
 from dccp_ext.program.point import Point
 from dccp_ext.program.stand_ins import linked_point
+from dccp_ext.search.completion import completed
 from dccp_ext.search.scheduler import Scheduler
 from dccp_ext.search.starts import Draw, Start, drawn, first_sizes, flat, tilt
 from dccp_ext.termination.incumbent import Iterate, is_same_point
@@ -23,10 +24,10 @@ from dccp_ext.termination.settings import TERMINATION
 def place(scheduler: Scheduler, start: Start) -> Iterate | None:
     """Sets the scheduler's start and origin. None if no point in the domains was found."""
     program, random = scheduler.program, scheduler.random
-    x = drawn(program, start, random)
+    x, given = drawn(program, start, random), start.given
     if start.draw is Draw.CENTRAL and scheduler.newton_leads:
-        x = flat(program, start, x)
-    program = program.for_start(tilt(program, start, x, random), first_sizes(program, start))
+        x, given = completed(program, start, flat(program, start, x))
+    program = program.for_start(tilt(program, start, x, random), first_sizes(program, given))
     scheduler.program, scheduler.start = program, start
     scheduler.consider(point := linked_point(program, x))
     if not program.is_convex:
@@ -49,7 +50,8 @@ class _Repair:
         if draw is Draw.VERTEX:
             point = repair.extreme_point(stepper, point)
         is_drawn = np.isnan(self.start.given).any()
-        if is_drawn and program.has_matrix_products:
+        has_convex_cones = program.constraints.is_convex[program.row_count :].any()
+        if is_drawn and program.has_matrix_products and has_convex_cones:
             point = repair.deep_inside(stepper, point)
         if draw is Draw.INSIDE or (is_drawn if self.newton_leads else program.denominators):
             point = repair.projected(stepper, point)

@@ -197,12 +197,12 @@ def flat(program: Program, start: Start, x: Array) -> Array:
     return program.clipped(np.where(is_set, means + SEARCH.flat_noise * (x - means), x))
 
 
-def first_sizes(program: Program, start: Start) -> Array | None:
+def first_sizes(program: Program, given: Array) -> Array | None:
     """A start that a user gives says more of the variables' sizes than the coefficients do."""
-    if np.isnan(start.given).all():
+    if np.isnan(given).all():
         return None
     count = int(program.families.max()) + 1
-    largest = group_max(program.families, np.nan_to_num(abs(start.given)), count)
+    largest = group_max(program.families, np.nan_to_num(abs(given)), count)
     return np.where(largest > 0, largest, np.inf)[program.families]
 
 

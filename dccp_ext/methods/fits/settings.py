@@ -60,5 +60,12 @@ class FitSettings:
     most_compared: int = 1000
     """Residuals among which neighbours are sought."""
 
+    # Completing a start.
+    fewest_observations: int = 5
+    """Different targets in the objective. Fewer are set points rather than measurements."""
+    completing_steps: int = 10
+    """Gauss-Newton steps on the equations, of `completing_rounds` of LSQR each."""
+    completing_rounds: int = 200
+
 
 FIT = FitSettings()
