@@ -117,3 +117,18 @@ def test_a_fit_whose_best_lies_at_infinity_is_not_called_unbounded():
     cost = cp.sum_squares(saturation(CVXPY, b, X) - X / 10)
     result = dc.solve(cp.Problem(cp.Minimize(cost)), max_iter=300)
     assert "unbounded" not in result.status and result.value < 1e-4
+
+
+def test_a_users_function_is_fitted_in_about_as_few_calls_as_by_minpack():
+    regression, calls = REGRESSIONS["gauss_apart"], []
+
+    def curve(b):
+        calls.append(b)
+        return regression.formula(NUMPY, b, regression.abscissae)
+
+    data, b = regression.data(0), cp.Variable(8, value=regression.far)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(dc.function(curve, b) - data))))
+    assert result.status == cp.OPTIMAL and regression.is_reached(data, result.value)
+    ours = len(calls)
+    least_squares(lambda z: curve(z) - data, regression.far, method="lm")
+    assert ours <= 3 * (len(calls) - ours)

@@ -1,7 +1,7 @@
 """Heuristics that stay with the start's basin. Each has one reason to run."""
 
 from dccp_ext.convex.screening import is_crowded
-from dccp_ext.methods.default import ConvexFirst, NewtonFirst, StayingNear
+from dccp_ext.methods.default import ConvexFirst, DefaultMethod, NewtonFirst, StayingNear
 from dccp_ext.methods.fits.squares import SumOfSquares
 from dccp_ext.methods.lead import is_small
 from dccp_ext.newton.method import COLD, WARM
@@ -54,7 +54,21 @@ def resume(scheduler: Scheduler) -> None:
 
     1. Solve from that point, under a low barrier, or failing that under high penalties.
     2. Repeat if those steps in turn passed a better point.
+    3. If they only stall, solve from a random point beside the start. Steps that follow a valley
+       to infinity may have entered it by a tie, such as a start of zeros has many of.
     """
+    _resume_from_best(scheduler)
+    origin, is_cold = scheduler.origin, scheduler.start.multipliers is None
+    for _ in range(SEARCH.most_repeats):
+        if origin is None or not is_cold or SumOfSquares.of(scheduler.program):
+            return
+        if scheduler.incumbent.judged(False, origin.point)[0] is not Termination.STALLED:
+            return
+        if (beside := nudged(origin.point, scheduler.random)).is_inside:
+            scheduler.solve(Iterate(beside), DefaultMethod(scheduler.newton_leads))
+
+
+def _resume_from_best(scheduler: Scheduler) -> None:
     for _ in range(SEARCH.most_repeats):
         incumbent, leads = scheduler.incumbent, scheduler.newton_leads
         if (best := incumbent.best) is None or not incumbent.has_feasible_point():
