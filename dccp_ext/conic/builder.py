@@ -1,11 +1,12 @@
 """Collects the rows of a conic program as triplets over a fixed set of sources."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, joined
+from dccp_ext.arrays import Array, joined
+from dccp_ext.conic.compressed import Rows
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.conic.form import Form, columns
@@ -23,15 +24,13 @@ class Triplets:
         self.sources: list[Array] = []
         self.weights: list[Array] = []
 
-    def add(self, rows: Array, form: Form) -> None:
-        self.rows += [np.repeat(rows, form.sources.shape[-1]), rows.ravel()]
-        self.sources += [form.sources.ravel(), np.full(rows.size, ONE)]
-        self.weights += [form.weights.ravel(), form.offset.ravel()]
+    def append(self, rows: Array, sources: Array, weights: Array) -> None:
+        self.rows.append(rows)
+        self.sources.append(sources)
+        self.weights.append(weights)
 
-    def matrix(self, shape: tuple[int, int]) -> Sparse:
-        rows, sources, weights = joined(self.rows), joined(self.sources), joined(self.weights)
-        used = weights != 0
-        return sp.csr_array((weights[used], (rows[used], sources[used])), shape=shape)
+    def matrix(self, shape: tuple[int, int]) -> Rows:
+        return Rows.of(joined(self.rows), joined(self.sources), joined(self.weights, float), shape)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Builder:
     replaces by a form. Its first rows are the identity, so every column is also a source.
     """
 
-    def __init__(self, basis: Sparse, largest_scale: float = np.inf) -> None:
+    def __init__(self, basis: Rows, largest_scale: float = np.inf) -> None:
         self.basis, self._largest_scale = basis, largest_scale
         self.fresh_count = 0
         self.row_count = 1
@@ -61,7 +60,7 @@ class Builder:
         self.cone_rows: list[ConeRows] = []
         self.squared_rows: list[Array] = []
         self.square_sources: list[Array] = []
-        self.mentioned = np.zeros(basis.shape[0] + 1, dtype=bool)
+        self.mentioned = np.zeros(basis.height + 1, dtype=bool)
         """Which rows of the basis some form has used so far."""
 
     def fresh(self, scale: Array) -> Form:
@@ -69,7 +68,7 @@ class Builder:
         return self._variables(np.minimum(scale, self._largest_scale))
 
     def _variables(self, scale: Array) -> Form:
-        first = self.basis.shape[0] + self.fresh_count
+        first = self.basis.height + self.fresh_count
         self.fresh_count += scale.size
         return Form.of(np.arange(first, first + scale.size).reshape(scale.shape), scale)
 
@@ -122,9 +121,19 @@ class Builder:
 
     def _new_rows(self, shape: tuple[int, ...]) -> Array:
         first = self.row_count
-        self.row_count += int(np.prod(shape))
+        self.row_count += math.prod(shape)
         return np.arange(first, self.row_count).reshape(shape)
 
     def _add(self, triplets: Triplets, rows: Array, form: Form) -> None:
-        triplets.add(rows, form)
-        self.mentioned[np.minimum(form.sources[form.weights != 0], self.basis.shape[0])] = True
+        rows, sources, weights = rows.ravel(), form.sources.ravel(), form.weights.ravel()
+        if (constants := form.offset.ravel().nonzero()[0]).size:
+            triplets.append(
+                rows[constants], np.full(constants.size, ONE), form.offset.ravel()[constants]
+            )
+        if form.sources.shape[-1] != 1:
+            rows = rows.repeat(form.sources.shape[-1])
+        if np.count_nonzero(weights) < weights.size:
+            used = weights.nonzero()[0]
+            rows, sources, weights = rows[used], sources[used], weights[used]
+        triplets.append(rows, sources, weights)
+        self.mentioned.put(sources, True, mode="clip")
