@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array, joined
-from dccp_ext.conic.compressed import Rows
+from dccp_ext.conic.compressed import from_triplets
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.conic.form import Form, columns
+from dccp_ext.matvec import Csr
 
 ONE = 0
 """The source, and the column, that stands for the constant 1."""
@@ -29,8 +30,10 @@ class Triplets:
         self.sources.append(sources)
         self.weights.append(weights)
 
-    def matrix(self, shape: tuple[int, int]) -> Rows:
-        return Rows.of(joined(self.rows), joined(self.sources), joined(self.weights, float), shape)
+    def matrix(self, shape: tuple[int, int]) -> Csr:
+        return from_triplets(
+            joined(self.rows), joined(self.sources), joined(self.weights, float), shape
+        )
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Builder:
     replaces by a form. Its first rows are the identity, so every column is also a source.
     """
 
-    def __init__(self, basis: Rows, largest_scale: float = np.inf) -> None:
+    def __init__(self, basis: Csr, largest_scale: float = np.inf) -> None:
         self.basis, self._largest_scale = basis, largest_scale
         self.fresh_count = 0
         self.row_count = 1
@@ -60,7 +63,7 @@ class Builder:
         self.cone_rows: list[ConeRows] = []
         self.squared_rows: list[Array] = []
         self.square_sources: list[Array] = []
-        self.mentioned = np.zeros(basis.height + 1, dtype=bool)
+        self.mentioned = np.zeros(basis.shape[0] + 1, dtype=bool)
         """Which rows of the basis some form has used so far."""
 
     def fresh(self, scale: Array) -> Form:
@@ -68,7 +71,7 @@ class Builder:
         return self._variables(np.minimum(scale, self._largest_scale))
 
     def _variables(self, scale: Array) -> Form:
-        first = self.basis.height + self.fresh_count
+        first = self.basis.shape[0] + self.fresh_count
         self.fresh_count += scale.size
         return Form.of(np.arange(first, first + scale.size).reshape(scale.shape), scale)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccp_ext.arrays import Array, entry_rows
-from dccp_ext.conic.compressed import Rows
 from dccp_ext.kernels.shared import Shared
+from dccp_ext.matvec import Csr
 from dccp_ext.program.program import Program
 
 # A node's bound is substituted into its users, unless that would copy it many times over.
@@ -22,7 +22,7 @@ class Basis:
     it adds and the fall of those it subtracts, so slots only ever have positive weights.
     """
 
-    matrix: Rows
+    matrix: Csr
     node_count: int
     own_variable: Array
     """For each of the program's columns, whether its bounds get variables of their own."""
@@ -45,11 +45,11 @@ class Basis:
             (columns + node_count * (is_node & (sign * weights < 0)), sign) for sign in (1, -1)
         ]
         values = (np.where(is_node, abs(weights), sign * weights) for _, sign in sides)
-        matrix = Rows(
-            np.cumsum(np.concatenate([[0], np.ones(width, dtype=np.intp), lengths, lengths])),
-            np.concatenate([np.arange(width), *(indices for indices, _ in sides)]),
+        matrix = Csr(
             np.concatenate([np.ones(width), *values]),
-            width,
+            np.concatenate([np.arange(width), *(indices for indices, _ in sides)]),
+            np.cumsum(np.concatenate([[0], np.ones(width, dtype=np.intp), lengths, lengths])),
+            (width + 2 * term_count, width),
         )
         users = np.bincount(columns, minlength=column_count)
         own_variable = np.zeros(column_count, dtype=bool)
@@ -64,17 +64,17 @@ class Basis:
 
     @property
     def first_source(self) -> int:
-        return self.matrix.width
+        return self.matrix.shape[1]
 
     @property
     def term_count(self) -> int:
-        return (self.matrix.height - self.first_source) // 2
+        return (self.matrix.shape[0] - self.first_source) // 2
 
     def mark_slots(self, mentioned: Array, terms: slice) -> None:
         """Extend a builder's record of mentions from some terms to the slots in them."""
         for first in (self.first_source, self.first_source + self.term_count):
-            starts = self.matrix.starts[first + terms.start : first + terms.stop + 1]
+            starts = self.matrix.indptr[first + terms.start : first + terms.stop + 1]
             used = mentioned[first + terms.start : first + terms.stop].repeat(
                 starts[1:] - starts[:-1]
             )
-            mentioned[self.matrix.columns[starts[0] : starts[-1]][used]] = True
+            mentioned[self.matrix.indices[starts[0] : starts[-1]][used]] = True

@@ -59,7 +59,7 @@ def test_incumbents_serve_as_steps_but_prove_nothing():
     problem = cp.Problem(cp.Minimize(misfit - cp.abs(x)))
     result = dc.solve(problem, solver="SCIP", solver_opts={"limits/nodes": 1})
     assert (result.status, x.value) == ("user_limit", pytest.approx(2))
-    assert 1 <= result.iterations < 10
+    assert 1 <= sum(step.phase != "newton" for step in result.history) < 10
 
 
 @pytest.mark.parametrize(

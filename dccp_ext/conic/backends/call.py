@@ -1,12 +1,13 @@
 """What every solver is told besides the program, and what several of them need alike."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, cross_product
+from dccp_ext.arrays import Array, Sparse, cross_product, with_entries
 from dccp_ext.conic.data import ConicProgram
 
 
@@ -51,14 +52,18 @@ def padded(vector: Array, extra: int) -> Array:
     return np.concatenate([vector, np.zeros(extra)])
 
 
+@lru_cache(maxsize=4)
+def _identity(size: int) -> Sparse:
+    return sp.eye_array(size, format="csc")
+
+
 def _quadratic_term(squares: Sparse) -> tuple[Sparse, Sparse]:
     """The upper triangle of the Hessian, and the long rows that would have filled it in."""
     lengths = np.diff(squares.indptr)
     size = squares.shape[1]
     if lengths.max(initial=0) <= 1:
         diagonal = np.bincount(squares.indices, 2 * squares.data**2, size).astype(float)
-        hessian = sp.csc_array((diagonal, np.arange(size), np.arange(size + 1)), (size, size))
-        return hessian, np.zeros((0, size))
+        return with_entries(_identity(size), diagonal), np.zeros((0, size))
     long = lengths > 20
     touched = np.count_nonzero(np.bincount(squares.indices[np.repeat(long, lengths)]))
     if touched**2 <= 6 * lengths[long].sum():

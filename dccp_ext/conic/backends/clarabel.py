@@ -5,7 +5,7 @@ from typing import Any
 import clarabel
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import Array, with_entries
 from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call, padded, with_hessian
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
@@ -25,9 +25,8 @@ SMALL_SEMIDEFINITE, FEW_ENTRIES = 100, 50_000
 def solve(program: ConicProgram, call: Call) -> ConicSolution:
     settings, order = _settings(program, call), _row_order(program)
     offset = program.offset if order is None else program.offset[order]
-    hessian, matrix, extra = with_hessian(
-        program, -program.matrix if order is None else -program.matrix[order]
-    )
+    matrix = program.matrix if order is None else program.matrix[order]
+    hessian, matrix, extra = with_hessian(program, with_entries(matrix, -matrix.data))
     cones = [*_cones(program), clarabel.ZeroConeT(extra)]
     cost = padded(program.cost, extra)
     try:

@@ -18,6 +18,7 @@ from scipy.linalg import blas, lapack
 from dccp_ext.arrays import Array, numbered, spans
 from dccp_ext.conic import memory
 from dccp_ext.conic.interior.settings import INTERIOR
+from dccp_ext.matvec import Csr, add_product, add_transposed_product
 
 LAPACK_BLOCK = 64
 
@@ -49,14 +50,20 @@ class Factor(ABC):
 
     @abstractmethod
     def factor(self, diagonal: Array, entries: Array) -> bool:
-        """False if rounding broke it."""
+        """False if rounding broke it. The diagonal may be overwritten."""
 
     @abstractmethod
-    def solve(self, right: Array) -> Array: ...
+    def solve(self, right: Array) -> Array:
+        """The right side may be overwritten."""
 
-    def subtract_gram(self, edge: Array, matrix: Array) -> None:
-        """Take ``edge' inverse edge`` from the upper triangle of the matrix."""
-        blas.dgemm(-1.0, [self.solve(each) for each in edge.T], edge, 1.0, matrix.T, overwrite_c=1)
+    def subtract_gram(self, edge: Array, is_new: Array, matrix: Array) -> None:
+        """Take ``edge' inverse edge`` from the upper triangle of the matrix.
+
+        ``is_new`` marks the rows of the edge that have changed since the last call.
+        """
+        blas.dgemm(
+            -1.0, [self.solve(each.copy()) for each in edge.T], edge, 1.0, matrix.T, overwrite_c=1
+        )
 
 
 @dataclass(frozen=True)
@@ -115,15 +122,16 @@ class Stage(Factor):
     """Eliminates unknowns that share no entry, and leaves the Schur complement to `rest`."""
 
     def __init__(self, pattern: Pattern, is_pivot: Array, block: Block | None) -> None:
-        self._pivots, self._others = np.flatnonzero(is_pivot), np.flatnonzero(~is_pivot)
-        self._signs, count, size = pattern.signs[is_pivot], self._pivots.size, self._others.size
+        self._pivots, self._others = _selection(is_pivot), _selection(~is_pivot)
+        self._signs = pattern.signs[is_pivot]
+        count, size = self._signs.size, pattern.size - self._signs.size
         place = np.where(is_pivot, np.cumsum(is_pivot), np.cumsum(~is_pivot)) - 1
         rows, columns = place[pattern.rows], place[pattern.columns]
         in_row, in_column = is_pivot[pattern.rows], is_pivot[pattern.columns]
         self._kept, own = np.flatnonzero(~(in_row | in_column)), np.flatnonzero(in_row | in_column)
         ends = np.where(in_row, rows, columns)[own], np.where(in_row, columns, rows)[own]
         self._lower = lower = sp.csr_array((own, ends), shape=(count, size))
-        self._upper, self._own, self._counts = lower.T, lower.data, np.diff(lower.indptr)
+        self._own, self._counts = lower.data, np.diff(lower.indptr)
         self._neighbours = neighbours = lower.indices.astype(np.intp)
         following = np.arange(1, own.size + 1)
         partners = lower.indptr[1:].repeat(self._counts) - following
@@ -131,15 +139,10 @@ class Stage(Factor):
         keys = (neighbours * size).repeat(partners) + neighbours[self._second]
         keys = np.concatenate([rows[self._kept] * size + columns[self._kept], keys])
         distinct, places = numbered(keys, size**2)
-        self._kept_places, starts = (
-            places[: self._kept.size].copy(),
-            np.append(0, partners.cumsum()),
-        )
-        # Each column holds an entry's partners in its pivot's row, so one product sums all pairs.
-        self._pairs = sp.csc_array(
-            (np.zeros(self._second.size), places[self._kept.size :], starts),
-            (distinct.size, own.size),
-        )
+        self._kept_places, pair_places = np.split(places, [self._kept.size])
+        # Each row holds an entry's partners at its pivot, so that one product sums all pairs.
+        starts, shape = np.append(0, partners.cumsum()), (own.size, distinct.size)
+        self._pairs = Csr(np.zeros(pair_places.size), pair_places, starts, shape)
         is_weak = pattern.is_weak[self._others]
         is_weak[neighbours] = False
         if block is not None:
@@ -147,44 +150,57 @@ class Stage(Factor):
         complement = Pattern(*np.divmod(distinct, max(size, 1)), pattern.signs[~is_pivot], is_weak)
         self.rest = plan(complement, block)
         self.work = self.rest.work + INTERIOR.stage_work + INTERIOR.pair_work * keys.size
-        self._last_gram: tuple[Array, Array] | None = None
+        self._gram: Array | None = None
 
     def factor(self, diagonal: Array, entries: Array) -> bool:
         pivots, own = diagonal[self._pivots], entries[self._own]
         if not (pivots * self._signs).min() > 0:
             return False
         self._inverses = 1 / pivots
-        self._lower.data = self._upper.data = ratios = own * self._inverses.repeat(self._counts)
+        self._lower.data = ratios = own * (-self._inverses).repeat(self._counts)
         own.take(self._second, out=self._pairs.data, mode="clip")
-        remaining = self._pairs @ -ratios
-        remaining[self._kept_places] += entries[self._kept]
-        diagonal = diagonal[self._others]
-        np.subtract.at(diagonal, self._neighbours, ratios * own)
+        remaining, diagonal = np.zeros(self._pairs.shape[1]), diagonal[self._others]
+        remaining[self._kept_places] = entries[self._kept]
+        add_transposed_product(self._pairs, ratios, remaining)
+        np.add.at(diagonal, self._neighbours, ratios * own)
         return self.rest.factor(diagonal, remaining)
 
     def solve(self, right: Array) -> Array:
-        result, own = np.empty(right.size), right[self._pivots]
-        result[self._others] = rest = self.rest.solve(right[self._others] - self._upper @ own)
-        result[self._pivots] = own * self._inverses - self._lower @ rest
-        return result
+        own, rest = right[self._pivots], right[self._others]
+        add_transposed_product(self._lower, own, rest)
+        right[self._others] = rest = self.rest.solve(rest)
+        own *= self._inverses
+        add_product(self._lower, rest, own)
+        right[self._pivots] = own
+        return right
 
-    def subtract_gram(self, edge: Array, matrix: Array) -> None:
-        own = edge[self._pivots]
-        if self._others.size:
-            self.rest.subtract_gram(edge[self._others] - self._upper @ own, matrix)
-        is_used = own.any(axis=1)
-        rows, weights = own if is_used.all() else own[is_used], self._inverses[is_used]
+    def subtract_gram(self, edge: Array, is_new: Array, matrix: Array) -> None:
+        if is_new[self._pivots].any():
+            self._edge, self._gram = edge[self._pivots], None
+            self._used = _selection(np.asarray(self._edge.any(axis=1)))
+        if self._lower.shape[1]:
+            rest = edge[self._others] + self._lower.T @ self._edge
+            self.rest.subtract_gram(rest, np.ones(len(rest), dtype=bool), matrix)
+        weights = self._inverses[self._used]
         if weights.size and (weights == weights[0]).all():
             # The rows of one long cone share a weight, so that their product is only rescaled.
-            if self._last_gram is None or not np.array_equal(rows, self._last_gram[0]):
-                self._last_gram = rows, blas.dsyrk(1.0, rows.T, lower=True).T.ravel()
-            blas.daxpy(self._last_gram[1], matrix.ravel(), a=-weights[0])
+            if self._gram is None:
+                self._gram = blas.dsyrk(1.0, self._edge[self._used].T, lower=True).T.ravel()
+            blas.daxpy(self._gram, matrix.ravel(), a=-weights[0])
             return
-        rows *= np.sqrt(abs(weights[:, None]))
+        rows = self._edge[self._used] * np.sqrt(abs(weights[:, None]))
         for sign, is_own in ((-1.0, weights > 0), (1.0, weights < 0)):
             if is_own.any():
-                part = rows if is_own.all() else rows[is_own]
-                blas.dsyrk(sign, part.T, 1.0, matrix.T, lower=True, overwrite_c=True)
+                blas.dsyrk(
+                    sign, rows[_selection(is_own)].T, 1.0, matrix.T, lower=True, overwrite_c=True
+                )
+
+
+def _selection(is_chosen: Array) -> Array | slice:
+    """A slice where that will do, as it copies nothing."""
+    indices = is_chosen.nonzero()[0]
+    is_run = indices.size and indices[-1] - indices[0] == indices.size - 1
+    return slice(indices[0], indices[-1] + 1) if is_run else indices
 
 
 class Dense(Factor):
@@ -227,7 +243,7 @@ class Dense(Factor):
             return blas.dtrsv(self._factors, halfway, lower=True, trans=1)
         return lapack.dsytrs(self._factors, self._swaps, right, lower=True)[0]
 
-    def subtract_gram(self, edge: Array, matrix: Array) -> None:
+    def subtract_gram(self, edge: Array, is_new: Array, matrix: Array) -> None:
         if self._sign:
             solved = self._sign * lapack.dpotrs(self._factors, edge, lower=True)[0]
         else:
@@ -285,18 +301,23 @@ class Bordered(Factor):
         self._edge.ravel()[self._places] = 0
         self._edge[self._across] = values
         self._loaded = self._edge.ravel()[self._places]
+        self._is_new = np.ones(len(self._edge), dtype=bool)
 
     def factor(self, diagonal: Array, entries: Array) -> bool:
         inside, edge, corner = self._parts
         if not self._inner.factor(diagonal[self._inside], entries[inside]):
             return False
         self._edge.ravel()[self._places] = self._loaded + entries[edge]
-        subtract = partial(self._inner.subtract_gram, self._edge)
+        subtract = partial(self._inner.subtract_gram, self._edge, self._is_new)
+        self._is_new = np.zeros(len(self._edge), dtype=bool)
+        self._is_new[self._places // self._border.size] = True
         return self._corner.factor(diagonal[self._border], entries[corner], subtract)
 
     def solve(self, right: Array) -> Array:
         result, own = np.empty(right.size), right[self._inside]
-        border = self._corner.solve(right[self._border] - self._inner.solve(own) @ self._edge)
+        border = self._corner.solve(
+            right[self._border] - self._inner.solve(own.copy()) @ self._edge
+        )
         result[self._border] = border
         result[self._inside] = self._inner.solve(own - self._edge @ border)
         return result

@@ -19,6 +19,7 @@ from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.conic.interior.cones import NOTHING, Orthant, SecondOrder
 from dccp_ext.conic.interior.kkt import KKTSystem
 from dccp_ext.conic.interior.settings import INTERIOR
+from dccp_ext.matvec import Csr, largest, product, transposed_product
 
 NAME = "DCCP_EXT"
 
@@ -38,11 +39,16 @@ class Variables(NamedTuple):
 
 def suits(program: ConicProgram) -> bool:
     """Whether the program is large, and either nearly separable or sure to fill a sparse factor."""
-    kinds, entries = program.cones.kinds(), program.matrix.nnz + program.squares.nnz
-    if entries < INTERIOR.fewest_entries or not kinds <= {Cone.ZERO, Cone.NONNEG, Cone.SOC}:
+    entries = program.matrix.nnz + program.squares.nnz
+    if (
+        entries < INTERIOR.fewest_entries
+        or max(kinds := program.cones.kinds(), default=0) > Cone.SOC
+    ):
         return False
     if Cone.SOC not in kinds and program.matrix.nnz <= INTERIOR.short * program.offset.size:
         return True
+    if entries**2 < INTERIOR.fewest_pairs * (program.offset.size + program.squares.shape[0]):
+        return False
     parts = [sp.csc_array(program.matrix), sp.csc_array(program.squares)]
     is_hub = np.diff(parts[0].indptr + parts[1].indptr) > INTERIOR.long
     if (count := int(is_hub.sum())) <= INTERIOR.long:
@@ -51,7 +57,7 @@ def suits(program: ConicProgram) -> bool:
     hubs = np.flatnonzero(is_hub)
     sample = hubs[:: count // INTERIOR.sample]
     coupling = sum((abs(part[:, sample]).T @ abs(part))[:, hubs] for part in parts)
-    return bool(sp.csr_array(coupling).nnz >= INTERIOR.coupled_share * sample.size * count)
+    return bool((sp.csr_array(coupling).nnz / sample.size) ** 2 >= INTERIOR.crowding * count)
 
 
 def solve(program: ConicProgram, call: Call) -> ConicSolution:
@@ -84,7 +90,7 @@ class InteriorMethod:
         matrix, self._square_count = sp.csc_array(program.matrix), int((lengths > 1).sum())
         if count := self._square_count:
             matrix = sp.vstack([sp.csc_array(squares[lengths > 1]), matrix], format="csc")
-        self._matrix, self._transposed = matrix, matrix.T
+        self._columns = Csr(matrix.data, matrix.indices, matrix.indptr, matrix.shape[::-1])
         self._offset = np.concatenate([np.zeros(count), program.offset])
         if cache.system is None or not cache.system.fits(matrix, cones):
             cache.system = None  # Frees the old factors first.
@@ -105,10 +111,10 @@ class InteriorMethod:
         now = best = self._start()
         least, progress, status = np.inf, [np.inf] * INTERIOR.patience, ConicStatus.FAILED
         count, free = self._square_count, self._fixed.size
+        excess, missing = product(self._columns, now.dual) - self._cost, now.slack - self._offset
         for _ in range(INTERIOR.most_iterations):
-            rows, pull = self._matrix @ now.primal + self._offset, self._curvature * now.primal
-            excess, missing = self._transposed @ now.dual - self._cost - pull, now.slack - rows
-            value = self._cost @ now.primal + pull @ now.primal / 2 + rows[:count] @ rows[:count]
+            slope, squared = self._cost + self._curvature * now.primal / 2, now.slack[:count]
+            value = slope @ now.primal + squared @ squared
             products, residuals = now.slack[free:] @ now.dual[free:], _largest(excess, missing)
             gap = max(products, abs(products - excess @ now.primal - missing @ now.dual))
             errors = np.append(residuals / self._allowed, gap / self._gap)
@@ -123,7 +129,13 @@ class InteriorMethod:
             if has_stalled or not np.isfinite(errors.max()) or not self._factor(now):
                 break
             enough = INTERIOR.refined_share * np.maximum(residuals, self._allowed)
-            now = self._stepped(now, excess, missing, products / self._degree, enough)
+            step, (excess_left, missing_left) = self._step(
+                now, excess, missing, products / self._degree, enough
+            )
+            length = self._length(step, INTERIOR.to_boundary)
+            now = Variables(*(old + length * change for old, change in zip(now, step, strict=True)))
+            excess += length * (excess_left - excess)
+            missing += length * (missing_left - missing)
         if status is ConicStatus.FAILED and least <= INTERIOR.inaccurate:
             status = ConicStatus.INACCURATE
         steps = len(progress) - INTERIOR.patience
@@ -144,46 +156,41 @@ class InteriorMethod:
             *map(np.concatenate, zip((self._fixed, NOTHING, NOTHING), *parts, strict=True))
         )
 
-    def _stepped(
+    def _step(
         self, now: Variables, excess: Array, missing: Array, barrier: float, enough: Array
-    ) -> Variables:
+    ) -> tuple[Variables, tuple[Array, Array]]:
+        """The corrected step, and the two residuals that would remain after all of it."""
         aim = -now.slack
         aim[: self._fixed.size] = 0
-        step = self._direction(excess, missing, aim)
+        step = self._completed(*self._system.solve(excess, missing + aim), aim)
         barrier *= (1 - self._length(step, 1)) ** 3
         for rows, cone in self._cones:
             aim[rows] += cone.correction(step.slack[rows], step.dual[rows], barrier)
-        step = self._direction(excess, missing, aim, enough)
-        length = self._length(step, INTERIOR.to_boundary)
-        return Variables(*(old + length * change for old, change in zip(now, step, strict=True)))
+        (primal, negated), least = self._system.solve(excess, missing + aim), np.inf
+        for _ in range(INTERIOR.most_refinements):
+            step = self._completed(primal, negated, aim)
+            left = (
+                excess - product(self._columns, negated) - self._curvature * primal,
+                missing + step.slack - transposed_product(self._columns, primal),
+            )
+            if not 1 < (error := (_largest(*left) / enough).max()) < least / 2:
+                break
+            corrections, least = self._system.solve(*left), error
+            primal, negated = primal + corrections[0], negated + corrections[1]
+        return step, left
+
+    def _completed(self, primal: Array, negated_dual: Array, aim: Array) -> Variables:
+        """A solution of the KKT system as a step, in which ``slack + W W dual = aim``."""
+        slack, free = aim.copy(), self._fixed.size
+        slack[:free] = self._fixed * negated_dual[:free]
+        for rows, cone in self._cones:
+            slack[rows] += cone.squared(negated_dual[rows])
+        return Variables(primal, slack, -negated_dual)
 
     def _length(self, step: Variables, share: float) -> float:
         rates = (cone.shrinkage(step.slack[rows], step.dual[rows]) for rows, cone in self._cones)
         return share / max([share, *rates])
 
-    def _direction(
-        self, excess: Array, missing: Array, aim: Array, enough: Array | None = None
-    ) -> Variables:
-        """A step that removes both residuals, and in which ``slack + W W dual = aim``."""
-        wanted = missing + aim
-        primal, negated = self._system.solve(excess, wanted)
-        pushed, least = self._squared(negated), np.inf
-        for _ in range(0 if enough is None else INTERIOR.most_refinements):
-            errors = (
-                excess - self._transposed @ negated - self._curvature * primal,
-                wanted - self._matrix @ primal + pushed,
-            )
-            if not 1 < (error := (_largest(*errors) / enough).max()) < least / 2:
-                break
-            corrections, least = self._system.solve(*errors), error
-            primal, negated = primal + corrections[0], negated + corrections[1]
-            pushed = self._squared(negated)
-        return Variables(primal, aim + pushed, -negated)
-
-    def _squared(self, vector: Array) -> Array:
-        parts = (cone.squared(vector[rows]) for rows, cone in self._cones)
-        return np.concatenate([self._fixed * vector[: self._fixed.size], *parts])
-
 
 def _largest(*vectors: Array) -> Array:
-    return np.array([abs(each).max(initial=0) for each in vectors])
+    return np.array([largest(abs(each)) for each in vectors])

@@ -10,10 +10,13 @@ class InteriorSettings:
     """With fewer, NumPy's calls cost more than Clarabel's whole iteration."""
     short: float = 2.0
     """Entries in the mean row of a program that is nearly separable."""
-    coupled_share: float = 0.03
-    """If the much-used variables each meet this share of the others, their factor fills in."""
+    fewest_pairs: float = 2e5
+    """Of entries that share a row, in any other program."""
+    crowding: float = 2.0
+    """The factor fills in if the much-used variables each meet the root of so many times their
+    number."""
     sample: int = 16
-    """Of those variables, to estimate that share."""
+    """Of those variables, to estimate that."""
 
     # The steps.
     tolerance: float = 1e-8
