@@ -103,21 +103,39 @@ class Run:
         residual: float | None = None,
         **details: float,
     ) -> None:
-        """``residual`` is the step's own measure, for a point that has had no termination test."""
+        """A step whose point competes to be the incumbent.
+
+        ``residual`` is the step's own measure, for a point that has had no termination test.
+        """
         self.consider(iterate)
         point, own = iterate.point, penalties[self.program.constraints.of_user]
-        record = Record(
-            len(self.history) + 1,
-            self.purpose,
-            phase,
-            point.x,
-            point.objective,
-            point.violation,
+        self._append(
+            *(phase, point.x, point.objective, point.violation),
             iterate.stationarity if residual is None else residual,
             float(own[np.isfinite(own)].max(initial=0)),
             own if own.size <= MOST_RECORDED_PENALTIES else None,
             **details,
         )
+
+    def report(
+        self,
+        phase: str,
+        x: Array,
+        objective: float,
+        violation: float,
+        residual: float,
+        **details: float,
+    ) -> None:
+        """A step under no penalties, whose algorithm keeps track of its own best points."""
+        self._append(phase, x, objective, violation, residual, 0.0, self._no_penalties, **details)
+
+    @cached_property
+    def _no_penalties(self) -> Array | None:
+        count = self.program.constraints.of_user.size
+        return np.full(count, np.inf) if count <= MOST_RECORDED_PENALTIES else None
+
+    def _append(self, *fields: Any, **details: Any) -> None:
+        record = Record(len(self.history) + 1, self.purpose, *fields, **details)
         self.history.append(record)
         if self.observe is not None and self.observe(record):
             raise Halt(Termination.CALLBACK)

@@ -1,19 +1,22 @@
 """The Newton form's derivatives as dense matrices, and checks of them by differences."""
 
 import numpy as np
+import scipy.sparse as sp
 
+from dccp_ext.arrays import NO_INDICES
 from dccp_ext.compiler.compile import compile_program
 from dccp_ext.compiler.lowering.problem import lower_problem
 from dccp_ext.newton.form.smooth_form import smooth_form
 from dccp_ext.newton.kkt.hessian import Functions, Hessian
 from dccp_ext.newton.kkt.jacobian import Jacobian
+from dccp_ext.program.evaluation import evaluate
 from dccp_ext.program.stand_ins import linked_point
 
 STEP = 1e-6
 
 
 def form_at_values(problem):
-    """The smooth form, and its unknowns at the variables' values."""
+    """The smooth form, its unknowns at the variables' values, and the function for its terms."""
     lowered = lower_problem(problem)
     with np.errstate(all="ignore"):
         program = compile_program(lowered).program
@@ -21,25 +24,34 @@ def form_at_values(problem):
     for key, variable in lowered.variables.items():
         lowered.placements[key].write(x, variable.value)
     form, columns = smooth_form(program), linked_point(program, x).columns
-    return form, np.pad(columns, (0, form.sources.shape[1]))[form.unknowns]
+    constants = form.constants(program)
+
+    def terms_at(unknowns):
+        terms = constants.copy()
+        own = np.pad(unknowns, (1, form.width - 1 - form.size))
+        return None if evaluate(form.levels, own, terms) else terms
+
+    return form, np.pad(columns, (0, form.sources.shape[1]))[form.unknowns], terms_at
 
 
-def weighted_hessians(form, terms, weights):
-    columns = form.node_weights(form.slopes(terms), weights)
-    return [
-        b.kernel.hessians(b.args(terms), np.ones_like(b.args(terms))).times(columns[b.columns])
-        for b in form.batches
-    ]
+def jacobian_at(form, terms):
+    """The entries for all terms, and the outputs' rows as a dense matrix."""
+    jacobian = Jacobian(form)
+    whole, _ = jacobian.matrices(NO_INDICES, np.zeros(0))
+    jacobian.refill(whole.data, form.slopes(terms))
+    return whole.data, sp.csr_array(whole[:3], whole.shape)[form.outputs].toarray()
 
 
-def dense_hessian(form, jacobian, hessians):
-    """With the further rows eliminated."""
-    functions = [Functions(batch.terms, batch.arity) for batch in form.batches]
-    hessian, size = Hessian(jacobian, functions, hessians, form.size), form.size
+def dense_hessian(form, terms, weights):
+    """Of the weighted outputs, with the further rows eliminated."""
+    functions = [Functions(batch.terms, batch.arity, batch.columns) for batch in form.batches]
+    hessians, size = form.hessians(terms, np.ones(terms.size)), form.size
+    hessian = Hessian(Jacobian(form), functions, hessians, size)
     assert (hessian.rows <= hessian.columns).all()
     order = size + hessian.further_count
     hessian.place(hessian.rows * order + hessian.columns, order**2)
-    values, negatives = hessian.values(jacobian.data, hessians)
+    node_weights = form.node_weights(form.slopes(terms), weights)
+    values, negatives = hessian.values(jacobian_at(form, terms)[0], hessians, node_weights)
     whole = values.reshape(order, order)
     whole += np.triu(whole, 1).T
     edge, corner = whole[size:, :size], whole[size:, size:]
@@ -47,24 +59,13 @@ def dense_hessian(form, jacobian, hessians):
     return whole[:size, :size] - edge.T @ np.linalg.solve(corner, edge)
 
 
-def differences(form, unknowns, weights, direction, step):
-    """The changes of the outputs and of their weighted gradient; None outside the domain."""
-    jacobian, ends = Jacobian(form), []
-    for side in (1, -1):
-        if (terms := form.terms_at(unknowns + side * step * direction)) is None:
-            return None
-        jacobian.refill(form.slopes(terms))
-        ends.append((terms[form.outputs], jacobian.transposed @ weights))
-    return [(ahead - behind) / (2 * step) for ahead, behind in zip(*ends, strict=True)]
-
-
-def assert_derivatives_match(form, unknowns, random):
+def assert_derivatives_match(form, unknowns, terms_at, random):
     """At a point that is on no kink."""
-    terms, jacobian = form.terms_at(unknowns), Jacobian(form)
-    jacobian.refill(form.slopes(terms))
     weights, direction = random.normal(size=form.constraints.size), random.normal(size=form.size)
-    hessian = dense_hessian(form, jacobian, weighted_hessians(form, terms, weights))
-    expected = differences(form, unknowns, weights, direction, STEP)
-    for matrix, change in zip((jacobian.outputs, hessian), expected, strict=True):
+    terms, *ends = (terms_at(unknowns + side * STEP * direction) for side in (0, 1, -1))
+    matrices = jacobian_at(form, terms)[1], dense_hessian(form, terms, weights)
+    pairs = [end[form.outputs] for end in ends], [weights @ jacobian_at(form, e)[1] for e in ends]
+    for matrix, (ahead, behind) in zip(matrices, pairs, strict=True):
+        change = (ahead - behind) / (2 * STEP)
         tolerance = 1e-5 * (1 + abs(change).max())
         np.testing.assert_allclose(matrix @ direction, change, rtol=0, atol=tolerance)

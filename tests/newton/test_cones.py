@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from dccp_ext.conic.cones import unpack
-from dccp_ext.newton.form.cones import Orthant, SecondOrder, Semidefinite, soft_plus
+from dccp_ext.newton.form.cones import Cones, SecondOrder, Semidefinite, soft_plus
 
 COUNT, STEP = 4, 1e-6
 pytestmark = pytest.mark.parametrize(
     "barrier",
     [
         kind(slice(0, COUNT * size), size)
-        for kind, size in [(Orthant, 1), (SecondOrder, 2), (SecondOrder, 5), (Semidefinite, 6)]
+        for kind, size in [(SecondOrder, 2), (SecondOrder, 5), (Semidefinite, 6)]
     ],
     ids=lambda each: f"{type(each).__name__}{each.size}",
 )
@@ -82,3 +82,17 @@ def test_soft_plus_splits_a_point_into_two_on_the_central_path(barrier):
     inside = barrier.mapped(steps, lambda values: soft_plus(values, floor))
     assert least_eigenvalues(barrier, inside).min() > 0
     np.testing.assert_allclose(inside - floor**2 * barrier.inverse(inside), steps, atol=1e-12)
+
+
+def test_a_product_adds_an_orthant_to_its_curved_cones(barrier):
+    extra = np.array([[2.0, 0.5], [1.0, 4.0], [-8.0, 1.0]])
+    own = draws(barrier)
+    slacks, duals, steps = (np.append(*pair) for pair in zip(own, extra, strict=True))
+    cones = Cones([barrier], slacks.size)
+    assert cones.degree == COUNT * barrier.degree + 2
+    assert cones.barrier(slacks) == pytest.approx(barrier.value(own[0]))
+    assert cones.inverse(slacks) @ slacks == pytest.approx(cones.degree)
+    np.testing.assert_allclose(cones.scaled(cones.scaling(slacks, duals), slacks), duals)
+    for way in (steps, 1e3 * steps * (np.arange(steps.size) < barrier.rows.stop)):
+        reached = slacks + 2 * cones.longest_step(slacks, way, 0.5) * way
+        assert cones.least(reached).min() == pytest.approx(0, abs=1e-12)

@@ -1,5 +1,7 @@
 """The assembled derivatives on models that are large enough to take each way of assembly."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from dccp_ext.kernels.hessians import SparseHessians
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.newton.kkt import hessian, jacobian
+from dccp_ext.newton.settings import KKT
 from tests.newton.support import assert_derivatives_match, form_at_values
 
 
@@ -93,8 +96,7 @@ MODELS = [
 def check(model):
     random = np.random.default_rng(0)
     cost, constraints = model(random)
-    form, unknowns = form_at_values(cp.Problem(cp.Minimize(cost), constraints))
-    assert_derivatives_match(form, unknowns, random)
+    assert_derivatives_match(*form_at_values(cp.Problem(cp.Minimize(cost), constraints)), random)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -104,7 +106,7 @@ def test_derivatives_match_differences(model):
 
 @pytest.mark.parametrize(("module", "model"), [(jacobian, dense_layers), (hessian, many_samples)])
 def test_dense_products_are_not_multiplied_out(monkeypatch, module, model):
-    monkeypatch.setattr(module, "MOST_PRODUCTS", 30_000)
+    monkeypatch.setattr(module, "KKT", replace(KKT, most_products=30_000))
     check(model)
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import dccp_ext as dc
-from dccp_ext.newton.loop import reuse
-from dccp_ext.newton.loop import workspace as space
+from dccp_ext.newton.loop import workspace
 
 
 @pytest.fixture
@@ -18,12 +17,12 @@ def systems(monkeypatch):
     """A weak reference to each linear system that is set up."""
     made = []
 
-    class Counted(space.System):
+    class Counted(workspace.KKTSystem):
         def __init__(self, *args):
             super().__init__(*args)
             made.append(weakref.ref(self))
 
-    monkeypatch.setattr(space, "System", Counted)
+    monkeypatch.setattr(workspace, "KKTSystem", Counted)
     return made
 
 
@@ -42,7 +41,7 @@ def iterates(settings, forget):
         for parameter, value in zip(parameters, values, strict=True):
             parameter.value = value
         if forget:
-            reuse._kept.spaces.clear()
+            workspace._kept.workspaces.clear()
         result = dc.solve(problem)
         assert result.status == cp.OPTIMAL
         found.append([step.objective for step in result.history])

@@ -1,5 +1,7 @@
 """Kinds of model on which Newton steps must get to the end by themselves."""
 
+from itertools import combinations
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -74,3 +76,14 @@ def test_an_equation_written_as_two_matrix_inequalities():
     assert set(phases(result)) == {"newton"}
     for dual, expected in ((above, np.maximum(least, 0)), (below, np.maximum(-least, 0)[::-1])):
         assert np.linalg.eigvalsh(dual.dual_value) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_equalities_that_outnumber_their_unknowns_leave_room_to_move(seed):
+    """Six lines in space are furthest apart along the diagonals of an icosahedron."""
+    starts, least = np.random.default_rng(seed).uniform(-1, 1, (6, 3, 3)), cp.Variable(value=0.0)
+    lines = [cp.Variable((3, 3), symmetric=True, value=(each + each.T) / 2) for each in starts]
+    rows = [cp.sum_squares(a - b) / 2 >= least for a, b in combinations(lines, 2)]
+    rows += [each @ each == each for each in lines] + [cp.trace(each) == 1 for each in lines]
+    result = dc.solve(cp.Problem(cp.Maximize(least), rows), "dca_cone", max_iter=100)
+    assert (result.status, result.value) == ("optimal", pytest.approx(0.8, abs=1e-5))

@@ -1,16 +1,20 @@
 """The Newton system against the same matrix built and solved densely."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import null_space
 
+from dccp_ext.kernels.hessians import SparseHessians
+from dccp_ext.newton.form.cones import Cones
 from dccp_ext.newton.kkt import system as module
-from dccp_ext.newton.loop.workspace import Space
+from dccp_ext.newton.loop.workspace import NewtonWorkspace
 from tests.newton import test_derivatives as models
-from tests.newton.support import dense_hessian, form_at_values, weighted_hessians
+from tests.newton.support import dense_hessian, form_at_values, jacobian_at
 
-RELIEF = 1e-9
+DUAL = 1e-9
 
 
 def ring(random):
@@ -29,38 +33,40 @@ class Filled:
     def __init__(self, model):
         self.random = random = np.random.default_rng(0)
         cost, constraints = model(random)
-        form, unknowns = form_at_values(cp.Problem(cp.Minimize(cost), constraints))
-        space, terms = Space(form), form.terms_at(unknowns)
-        space.jacobian.refill(form.slopes(terms))
-        hessians = weighted_hessians(form, terms, random.normal(size=form.constraints.size))
-        slacks, duals = space.identity + random.uniform(0, 0.02, (2, space.identity.size))
-        scalings = [each.scaling(each.of(slacks), each.of(duals)) for each in form.barriers]
-        outputs = space.jacobian.outputs.toarray()
-        self.hessian = dense_hessian(form, space.jacobian, hessians)
-        for each, scaling in zip(form.barriers, scalings, strict=True):
-            rows = outputs[form.coned][each.rows]
-            units = np.tile(np.eye(each.size), (len(rows) // each.size, 1, 1))
-            self.hessian += rows.T @ block_diag(*scaling.along(units)) @ rows
+        form, unknowns, terms_at = form_at_values(cp.Problem(cp.Minimize(cost), constraints))
+        terms, weights = terms_at(unknowns), random.normal(size=form.constraints.size)
+        (data, outputs), cones = (
+            jacobian_at(form, terms),
+            Cones(form.curved, form.inequalities.stop),
+        )
+        scaling = cones.scaling(*cones.identity + random.uniform(0, 0.02, (2, cones.identity.size)))
+        rows, diagonal = outputs[form.coned], random.uniform(size=form.size)
+        scaled = np.array([cones.scaled(scaling, column) for column in rows.T])
+        self.hessian = dense_hessian(form, terms, weights) + scaled @ rows + np.diag(diagonal)
         self.equalities = outputs[form.equalities]
         self.sizes = [random.uniform(0.5, 2, n) for n in (form.size, len(self.equalities))]
-        self.system = space.system(hessians + scalings)
+        hessians = [*form.hessians(terms, np.ones(terms.size)), *scaling.curved]
+        hessians.append(SparseHessians(scaling.ratios[form.inequalities, None]))
+        self.system = NewtonWorkspace(form).system(hessians)
         self.system.scale(*self.sizes, 4.0)
-        self.system.fill(space.jacobian, hessians + scalings)
+        self.system.fill(data, hessians, form.node_weights(form.slopes(terms), weights), diagonal)
         self.scaled = self.hessian * np.outer(self.sizes[0], self.sizes[0]) / 4
 
-    def errors(self, shift, relief):
+    def errors(self, primal, dual):
         """Of a solve's step and multipliers, relative to the dense solution."""
         on_unknowns, on_rows = self.sizes
         matrix = np.block(
             [
-                [self.hessian + np.diag(4 * shift / on_unknowns**2), self.equalities.T],
-                [self.equalities, -np.diag(relief * on_rows**2 / 4)],
+                [self.hessian + np.diag(4 * primal / on_unknowns**2), self.equalities.T],
+                [self.equalities, -np.diag(dual * on_rows**2 / 4)],
             ]
         )
         right = self.random.normal(size=len(matrix))
-        assert self.system.factor(shift, relief)
+        assert self.system.factor(primal, dual)
         expected = np.linalg.solve(matrix, right)
-        return np.linalg.norm(self.system.solve(right) - expected) / np.linalg.norm(expected)
+        return np.linalg.norm(
+            self.system.solve(*np.split(-right, [on_unknowns.size])) - expected
+        ) / np.linalg.norm(expected)
 
     def least_curvature(self):
         """Along the equalities."""
@@ -77,19 +83,18 @@ def test_a_solve_matches_the_dense_one(model):
 @pytest.mark.parametrize(
     "model", [models.dense_residuals, models.orthonormal_columns, models.factors, ring]
 )
-def test_the_least_accepted_shift_is_the_curvature_along_the_equalities(model):
+def test_the_least_accepted_regularisation_is_the_curvature_along_the_equalities(model):
     filled = Filled(model)
     needed = -filled.least_curvature()
-    assert filled.system.factor(needed + 0.01 * abs(needed), RELIEF)
-    assert not filled.system.factor(needed - 0.01 * abs(needed), RELIEF)
+    assert filled.system.factor(needed + 0.01 * abs(needed), DUAL)
+    assert not filled.system.factor(needed - 0.01 * abs(needed), DUAL)
 
 
 def test_conjugate_gradients_solve_the_same_system(monkeypatch):
-    monkeypatch.setattr(module, "TYPICAL_PRODUCTS", 5)
-    monkeypatch.setattr(module, "FORCING", 1e-9)
+    monkeypatch.setattr(module, "KKT", replace(module.KKT, typical_iterations=5, forcing=1e-9))
     filled = Filled(crowded_graph)
     assert filled.system._preconditioner is not None
     needed = -filled.least_curvature()
-    assert filled.errors(2 * needed, RELIEF) < 1e-6
-    assert filled.system.factor(needed / 2, RELIEF)
-    assert filled.system.solve(np.ones(520)) is None
+    assert filled.errors(2 * needed, DUAL) < 1e-6
+    assert filled.system.factor(needed / 2, DUAL)
+    assert filled.system.solve(np.ones(500), np.ones(20)) is None

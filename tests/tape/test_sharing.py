@@ -54,7 +54,7 @@ def test_terms_levels_and_the_jacobian_follow_the_model_as_written(name):
     program = program_of(0, [SHARING[name](x) <= 1])
     assert program.matrix.nnz < 30 * x.size
     assert len(program.levels) < 10
-    assert Jacobian(smooth_form(program)).data.size < 60 * x.size
+    assert Jacobian(smooth_form(program)).indices.size < 60 * x.size
 
 
 @pytest.mark.parametrize("name", SHARING)

@@ -1,20 +1,23 @@
-"""The barriers of the three symmetric cones. Each object holds many cones of one size."""
+"""The barriers of the three symmetric cones, and their product."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.conic.cones import Cone, eigenvalues, matrix_order, triangle, unpack
 from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
+from dccp_ext.matvec import largest
+from dccp_ext.newton.settings import NEWTON
 
 
 @dataclass(frozen=True)
 class Barrier(ABC):
-    """Its methods take a row for each cone."""
+    """Many curved cones of one size. Its methods take a row for each."""
 
     rows: slice
     size: int
@@ -48,34 +51,13 @@ class Barrier(ABC):
 
     @abstractmethod
     def shrinkage(self, points: Array, steps: Array) -> float:
-        """The inverse of the share of the steps at which some point leaves its cone."""
+        """The inverse of the step length at which some point leaves its cone."""
 
     def inverse(self, points: Array) -> Array:
         return self.mapped(points, np.reciprocal)
 
     def scaled(self, scaling: Hessians, steps: Array) -> Array:
         return scaling.along(steps[:, None])[:, 0]
-
-
-class Orthant(Barrier):
-    def mapped(self, points: Array, function: Callable[[Array], Array]) -> Array:
-        return function(points)
-
-    def least(self, points: Array) -> Array:
-        return points[:, 0]
-
-    def value(self, slacks: Array) -> float:
-        return -float(np.log(slacks).sum())
-
-    def scaling(self, slacks: Array, duals: Array) -> Hessians:
-        return SparseHessians(duals / slacks)
-
-    def scaled(self, scaling: Hessians, steps: Array) -> Array:
-        assert isinstance(scaling, SparseHessians)
-        return scaling.entries * steps
-
-    def shrinkage(self, points: Array, steps: Array) -> float:
-        return -float((steps / points).min(initial=0))
 
 
 class SecondOrder(Barrier):
@@ -157,14 +139,100 @@ class Semidefinite(Barrier):
         return -float(np.linalg.eigvalsh(root @ unpack(steps) @ root.mT).min(initial=0))
 
 
+BARRIERS: dict[Cone, type[Barrier]] = {Cone.SOC: SecondOrder, Cone.PSD: Semidefinite}
+
+
+class Scaling(NamedTuple):
+    """The Hessian of the barrier, in its primal-dual form."""
+
+    ratios: Array
+    """The diagonal, which counts only in the orthant."""
+    curved: list[Hessians]
+
+
+class Cones:
+    """Some curved cones and then an orthant, over flat vectors.
+
+    Each method treats the whole vector as an orthant, and then mends the curved cones' entries.
+    """
+
+    def __init__(self, curved: list[Barrier], size: int) -> None:
+        self.curved, self.orthant = curved, slice(curved[-1].rows.stop if curved else 0, size)
+        self.identity = np.ones(size)
+        for each in curved:
+            each.of(self.identity)[:] = each.identity
+        self.degree = max(float(np.count_nonzero(self.identity)), 1.0)
+        """The duality gap on the central path, over the barrier parameter."""
+
+    def _by_cone(self, vector: Array, measure: Callable[[Barrier, Array], Array]) -> Array:
+        result = vector.copy() if self.curved else vector
+        for each in self.curved:
+            each.of(result)[:] = measure(each, each.of(vector))[:, None]
+        return result
+
+    def least(self, points: Array) -> Array:
+        """For each entry, the least eigenvalue of its cone's point."""
+        return self._by_cone(points, lambda each, own: each.least(own))
+
+    def widest(self, vector: Array) -> Array:
+        """For each entry, the largest in its cone."""
+        return self._by_cone(vector, lambda each, own: own.max(axis=1))
+
+    def total(self, vector: Array) -> Array:
+        """For each entry, the sum over its cone."""
+        return self._by_cone(vector, lambda each, own: own.sum(axis=1))
+
+    def mean(self, vector: Array) -> Array:
+        """The `total` over the cone's degree."""
+        return self._by_cone(vector, lambda each, own: own.sum(axis=1) / each.degree)
+
+    def mapped(self, points: Array, function: Callable[..., Array], floor: Array) -> Array:
+        """The points with a function of their eigenvalues and of their cone's ``floor``."""
+        result = function(points, floor=floor)
+        for each in self.curved:
+            own = partial(function, floor=each.of(floor)[:, :1])
+            each.of(result)[:] = each.mapped(each.of(points), own)
+        return result
+
+    def inverse(self, points: Array) -> Array:
+        result = np.reciprocal(points)
+        for each in self.curved:
+            each.of(result)[:] = each.inverse(each.of(points))
+        return result
+
+    def barrier(self, slacks: Array) -> float:
+        value = -float(np.log(slacks[self.orthant]).dot(self.identity[self.orthant]))
+        for each in self.curved:
+            value += each.value(each.of(slacks))
+        return value
+
+    def scaling(self, slacks: Array, duals: Array) -> Scaling:
+        curved = [each.scaling(each.of(slacks), each.of(duals)) for each in self.curved]
+        return Scaling(duals / slacks, curved)
+
+    def scaled(self, scaling: Scaling, steps: Array) -> Array:
+        result = scaling.ratios * steps
+        for place, each in enumerate(self.curved):
+            each.of(result)[:] = each.scaled(scaling.curved[place], each.of(steps))
+        return result
+
+    def longest_step(self, points: Array, steps: Array, fraction: float) -> float:
+        """The step length, at most one, that goes this fraction of the way to the boundary."""
+        ratios, shrinkage = (steps / points)[self.orthant], 1.0
+        if ratios.size:
+            shrinkage = max(1.0, -ratios.item(ratios.argmin()) / fraction)
+        for each in self.curved:
+            own = each.shrinkage(each.of(points), each.of(steps))
+            shrinkage = max(shrinkage, own / min(fraction, NEWTON.to_curved_boundary))
+        return 1 / shrinkage
+
+    def largest_gap(self, slacks: Array, duals: Array) -> float:
+        """The largest duality gap in one cone, over its degree."""
+        return largest(self.mean(slacks * duals))
+
+
 def soft_plus(values: Array, floor: Array) -> Array:
     """The positive root s of ``s - floor^2 / s = value``."""
-    root = np.sqrt(values**2 + 4 * floor**2)
-    return np.where(values > 0, (values + root) / 2, 2 * floor**2 / (root + abs(values)))
-
-
-BARRIERS: dict[Cone, type[Barrier]] = {
-    Cone.NONNEG: Orthant,
-    Cone.SOC: SecondOrder,
-    Cone.PSD: Semidefinite,
-}
+    square = floor * floor
+    larger = (np.sqrt(values * values + 4 * square) + abs(values)) / 2
+    return np.where(values > 0, larger, square / larger)

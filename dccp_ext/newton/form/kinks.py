@@ -8,10 +8,8 @@ from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import ConvexKernel, Trend
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import Norm2
+from dccp_ext.newton.settings import NEWTON
 from dccp_ext.program.program import Batch, Program
-
-WIDELY_SHARED = 64
-"""A node with more users and more variables than this would make the Jacobian dense."""
 
 
 def pressures_on(program: Program) -> Array:
@@ -67,7 +65,7 @@ def widely_shared(program: Program) -> Array:
     """For each column, whether it is a node that many terms use and many variables enter."""
     users = np.bincount(program.matrix.indices, minlength=program.matrix.shape[1])
     is_shared, widths = program.columns_of(Shared), np.ones(users.size)
-    if users[program.variables.stop :].max(initial=0) <= WIDELY_SHARED:
+    if users[program.variables.stop :].max(initial=0) <= NEWTON.widely_shared:
         return is_shared
     widths[0] = 0
     for level in program.levels[:-1]:
@@ -76,6 +74,6 @@ def widely_shared(program: Program) -> Array:
         np.add.at(of_terms, rows, widths[level.matrix.indices])
         for batch in level.batches:
             own = np.minimum(batch.args(of_terms).sum(axis=1), program.variable_count)
-            is_shared[batch.columns] |= np.minimum(own, users[batch.columns]) > WIDELY_SHARED
+            is_shared[batch.columns] |= np.minimum(own, users[batch.columns]) > NEWTON.widely_shared
             widths[batch.columns] = np.where(is_shared[batch.columns], 1, own)
     return is_shared

@@ -4,16 +4,14 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.kernels.indefinite import Product
+from dccp_ext.newton.settings import NEWTON
 from dccp_ext.program.program import Program
-
-MOST_FAMILIES = 8
-"""Only the largest are tried, as each takes a pass through the program."""
 
 
 def linear_variables(program: Program) -> Array:
     """Whole cvxpy variables, largest first, of which no product has some in both its factors."""
     sizes, chosen = np.bincount(program.families), np.zeros(program.variable_count, dtype=bool)
-    for family in np.argsort(-sizes, kind="stable")[:MOST_FAMILIES]:
+    for family in np.argsort(-sizes, kind="stable")[: NEWTON.most_families]:
         if _is_linear_in(program, wider := chosen | (program.families == family)):
             chosen = wider
     return chosen

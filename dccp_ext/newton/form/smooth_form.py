@@ -11,107 +11,148 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, joined, row_range
+from dccp_ext.arrays import Array, Sparse, joined, row_range, with_entries
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import Template
+from dccp_ext.kernels.base import Kernel
+from dccp_ext.kernels.black_box import BlackBox
+from dccp_ext.kernels.hessians import Hessians
+from dccp_ext.kernels.indefinite import Product, Reciprocal
+from dccp_ext.kernels.scalar import Abs, Square
+from dccp_ext.kernels.shared import Shared
+from dccp_ext.kernels.vector import Max
+from dccp_ext.matvec import add_product, add_transposed_product, finite, product
 from dccp_ext.newton.form.balls import Ball, ball_radii
 from dccp_ext.newton.form.cones import BARRIERS, Barrier
 from dccp_ext.newton.form.kinks import epigraph_of, pressing_entries, widely_shared
 from dccp_ext.program.program import Batch, Level, Program
 
+CONSTANT_HESSIANS = (Square, Product, Abs, Max, Shared)
+
 
 @dataclass(frozen=True, eq=False)
 class SmoothForm:
-    """Its columns are the constant, the unknowns and the nodes that remain.
+    """It holds no constant and no bound: those are data, which each solve brings.
 
-    Its *outputs*, the terms of the last level, are the objective, the equalities and then the
-    entries of the cones.
+    Its columns are a blank, the unknowns and the nodes that remain. Its *outputs*, the terms of the
+    last level, are the objective, the equalities, the curved cones and the scalar inequalities.
     """
 
     levels: list[Level]
     equalities: slice
-    barriers: list[Barrier]
-    """Their rows count from the first entry of a cone."""
+    curved: list[Barrier]
+    """Their rows count from the first output after the equalities."""
     sources: Sparse
     """Each output as a sum of the program's terms, its columns and the extra unknowns."""
     unknowns: Array
     """For each, the program's column; beyond those, an extra unknown."""
+    free: Array
+    """The variables that the leading unknowns are."""
     constraints: Array
     """For each output, the program's constraint; -1 if it has none."""
     arguments: Array
     """The program's numbers for the terms that are arguments."""
     kinks: list[tuple[Array, Array, Array]]
     """Nodes that are above their epigraphs: their columns, arguments and extra unknowns."""
+    radii: Array
+    """As `ball_radii` gives them."""
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.unknowns.size)
 
-    @property
+    @cached_property
+    def width(self) -> int:
+        return int(self.levels[0].matrix.shape[1])
+
+    @cached_property
     def outputs(self) -> slice:
         return self.levels[-1].terms
 
-    @property
+    @cached_property
     def coned(self) -> slice:
         return slice(self.equalities.stop, self.constraints.size)
+
+    @cached_property
+    def inequalities(self) -> slice:
+        """The scalar ones, counted as the rows of `curved` are."""
+        first = self.curved[-1].rows.stop if self.curved else 0
+        return slice(first, self.coned.stop - self.coned.start)
+
+    @cached_property
+    def is_literal(self) -> bool:
+        """Whether its outputs are just the program's objective and rows."""
+        is_plain = not (self.curved or self.radii.any()) and self.size == self.free.size
+        return is_plain and self.sources.nnz == self.constraints.size
 
     @cached_property
     def batches(self) -> list[Batch]:
         return [batch for level in self.levels for batch in level.batches]
 
     @cached_property
-    def orthants(self) -> list[slice]:
-        """The rows of the scalar inequalities."""
-        return [each.rows for each in self.barriers if each.size == 1]
+    def denominators(self) -> Array:
+        return self._arguments_of(Reciprocal)
+
+    @cached_property
+    def black_boxes(self) -> Array:
+        return self._arguments_of(BlackBox)
+
+    def _arguments_of(self, kernel: type[Kernel]) -> Array:
+        own = [b.terms for b in self.batches if isinstance(b.kernel, kernel)]
+        return joined([np.arange(each.start, each.stop) for each in own])
+
+    @cached_property
+    def absolute_sources(self) -> Sparse:
+        return with_entries(self.sources, abs(self.sources.data))
 
     @cached_property
     def outline(self) -> list[object]:
-        """All that its linear system depends on, besides the Jacobian's pattern."""
+        """All that its KKT system depends on, besides the Jacobian's pattern."""
         batches = [(each.kernel, each.terms, each.columns) for each in self.batches]
         levels = [each.terms for each in self.levels]
-        return [self.size, self.equalities, self.barriers, batches, levels]
+        return [self.size, self.equalities, self.curved, batches, levels]
 
-    @cached_property
-    def _coefficients(self) -> list[Array]:
-        parts = []
-        for matrix in (level.matrix for level in self.levels):
-            varying = matrix.indices > 0
-            parts += [each[varying] for each in (entry_rows(matrix), matrix.indices, matrix.data)]
-        return parts
-
-    def has_coefficients_of(self, other: "SmoothForm") -> bool:
-        """Whether two forms of one outline differ only in their constants."""
-        return all(map(np.array_equal, self._coefficients, other._coefficients))
-
-    def terms_at(self, unknowns: Array) -> Array | None:
-        """None outside the domain."""
-        columns, terms = np.zeros(self.levels[0].matrix.shape[1]), np.empty(self.outputs.stop)
-        columns[0], columns[1 : 1 + self.size] = 1, unknowns
-        for level in self.levels:
-            terms[level.terms] = level.matrix @ columns
-            for batch in level.batches:
-                args = batch.args(terms)
-                if batch.floor is not None and (args < batch.floor).any():
-                    return None
-                columns[batch.columns] = batch.kernel.value(args)
-        return terms if np.isfinite(terms.sum()) else None
+    def constants(self, program: Program) -> Array:
+        """The constant part of each term, the fixed variables' included."""
+        term_count, sources = program.matrix.shape[0], np.zeros(self.sources.shape[1])
+        columns = sources[term_count:]
+        columns[0], columns[program.variables] = 1, program.declared_box.lower
+        columns[1 + self.free] = 0
+        add_product(program.matrix, columns, sources[:term_count])
+        return np.concatenate([sources[self.arguments], product(self.sources, sources)])
 
     def slopes(self, terms: Array) -> Array:
         """For each argument, the slope of its node; zero where that is infinite."""
-        own = [batch.kernel.slope(batch.args(terms)).ravel() for batch in self.batches]
+        own = [b.kernel.slope(terms[b.terms].reshape(-1, b.arity)).ravel() for b in self.batches]
         return finite(joined(own, float))
 
+    def hessians(self, terms: Array, spreads: Array) -> list[Hessians]:
+        """Of each batch's kernel."""
+        return [
+            constant or batch.kernel.hessians(batch.args(terms), batch.args(spreads))
+            for batch, constant in self._constant_hessians
+        ]
+
+    @cached_property
+    def _constant_hessians(self) -> list[tuple[Batch, Hessians | None]]:
+        ones = np.ones(self.outputs.start)
+        return [
+            (b, b.kernel.hessians(b.args(ones), b.args(ones)))
+            if type(b.kernel) in CONSTANT_HESSIANS
+            else (b, None)
+            for b in self.batches
+        ]
+
     def node_weights(self, slopes: Array, of_outputs: Array) -> Array:
-        """The weight of each column in a weighted sum of the outputs."""
-        columns = self.levels[-1].transposed @ of_outputs
-        for level in reversed(self.levels[1:-1]):
-            own = [(columns[b.columns, None] * b.args(slopes)).ravel() for b in level.batches]
-            columns += level.transposed @ joined(own)
+        """The weight of each column in a weighted sum of the outputs; one for the blank."""
+        columns = np.zeros(self.width)
+        add_transposed_product(self.levels[-1].matrix, of_outputs[: self.coned.stop], columns)
+        for level in self.levels[-2:0:-1]:
+            add_transposed_product(
+                level.matrix, columns[level.nodes] * slopes[level.terms], columns
+            )
+        columns[0] = 1
         return columns
-
-
-def finite(values: Array) -> Array:
-    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
 
 
 class _Outputs:
@@ -127,7 +168,10 @@ class _Outputs:
             rows = np.repeat(np.arange(sources[..., 0].size), sources.shape[2])
             weights = np.broadcast_to(weights, sources.shape).ravel()
             own = np.repeat(constraints, sources.shape[1])
-            self._groups[cone, sources.shape[1]].append((rows, sources.ravel(), weights, own))
+            self._group(cone, sources.shape[1]).append((rows, sources.ravel(), weights, own))
+
+    def _group(self, cone: Cone, size: int) -> list[tuple[Array, ...]]:
+        return self._groups[Cone.NONNEG if size == 1 and cone is not Cone.ZERO else cone, size]
 
     def embed(self, template: Template, inputs: Array, one: int) -> None:
         """Put each row of ``inputs``, which ends with the extra unknowns, in the template's set."""
@@ -140,21 +184,19 @@ class _Outputs:
                 places = (np.arange(len(inputs))[:, None] * part.shape[0] + part.row).ravel()
                 none = np.full(len(inputs) * part.shape[0], -1)
                 weights = np.tile(part.data, len(inputs))
-                self._groups[cone, size].append(
-                    (places, inputs[:, part.col].ravel(), weights, none)
-                )
+                self._group(cone, size).append((places, inputs[:, part.col].ravel(), weights, none))
 
     def stacked(self, objective: int, width: int) -> tuple[Sparse, Array, slice, list[Barrier]]:
         pieces = [(np.zeros(1, dtype=np.intp), np.array([objective]), np.ones(1), np.array([-1]))]
         count, equalities, barriers = 1, slice(1, 1), []
-        for (cone, size), group in sorted(self._groups.items()):
+        for cone, size in sorted(self._groups, key=lambda key: (key[0] is Cone.NONNEG, key)):
             first = count
-            for rows, sources, weights, constraints in group:
+            for rows, sources, weights, constraints in self._groups[cone, size]:
                 pieces.append((count + rows, sources, weights, constraints))
                 count += constraints.size
             if cone is Cone.ZERO:
                 equalities = slice(1, count)
-            else:
+            elif cone in BARRIERS:
                 rows_here = slice(first - equalities.stop, count - equalities.stop)
                 barriers.append(BARRIERS[cone](rows_here, size))
         rows, sources, weights, constraints = map(np.concatenate, zip(*pieces, strict=True))
@@ -164,11 +206,7 @@ class _Outputs:
 
 def smooth_form(program: Program) -> SmoothForm:
     term_count, column_count = program.matrix.shape
-    outputs, is_free = _Outputs(), program.box.lower < program.box.upper
-    for sign, limits, own in rowless_bounds(program):
-        sources = term_count + np.column_stack([1 + own, 0 * own])[:, None]
-        weights = sign * np.column_stack([np.ones(own.size), -limits[own]])[:, None]
-        outputs.add(Cone.NONNEG, sources, weights, np.full(own.size, -1))
+    outputs, is_free = _Outputs(), program.declared_box.lower < program.declared_box.upper
     _add_constraints(outputs, program, is_free)
 
     is_lifted, kinks, width = np.zeros(column_count, dtype=bool), [], column_count
@@ -206,42 +244,37 @@ def smooth_form(program: Program) -> SmoothForm:
     unknowns = joined([1 + np.flatnonzero(is_free), np.flatnonzero(is_lifted), shared])
     unknowns = np.append(unknowns, np.arange(column_count, width))
     kept = program.variables.stop + np.flatnonzero(~is_gone[program.variables.stop :])
-    position, factors = np.zeros(total, dtype=np.intp), np.ones(total)
+    position = np.zeros(total, dtype=np.intp)
     position[kept] = 1 + unknowns.size + np.arange(kept.size)
     position[copies] = position[doubled]
     position[unknowns] = 1 + np.arange(unknowns.size)
-    factors[1 + np.flatnonzero(~is_free)] = program.box.lower[~is_free]
-    starts = np.append(matrix.indptr, matrix.nnz + 1 + np.arange(total))
     indices = np.where(is_copied, copy_of[matrix.indices], matrix.indices)
-    indices = np.append(indices, np.arange(total))
-    weights = np.append(matrix.data, np.ones(total)) * factors[indices]
-    shape = term_count + total, 1 + unknowns.size + kept.size
-    of_sources = sp.csr_array((weights, position[indices], starts), shape)
+    indices = position[np.append(indices, np.arange(total))]
+    is_varying, starts = indices > 0, np.append(matrix.indptr, matrix.nnz + 1 + np.arange(total))
+    of_sources = sp.csr_array(
+        (
+            np.append(matrix.data, np.ones(total))[is_varying],
+            indices[is_varying],
+            np.append(0, np.cumsum(is_varying))[starts],
+        ),
+        (term_count + total, 1 + unknowns.size + kept.size),
+    )
     levels, arguments = _levels(program, is_gone, position, copies, doubled, of_sources, radii)
     first = levels[-1].terms.stop if levels else 0
     levels.append(Level(slice(first, first + constraints.size), sources @ of_sources, []))
     return SmoothForm(
-        levels, equalities, barriers, sources, unknowns, constraints, arguments, kinks
+        *(levels, equalities, barriers, sources, unknowns, np.flatnonzero(is_free)),
+        *(constraints, arguments, kinks, radii),
     )
 
 
-def rowless_bounds(program: Program) -> list[tuple[float, Array, Array]]:
-    """For each side: its sign, its limits, and the free variables whose bound has no row."""
-    box = program.box
-    return [
-        (sign, limits, np.flatnonzero((box.lower < box.upper) & (rows < 0) & np.isfinite(limits)))
-        for sign, limits, rows in (
-            (1.0, box.lower, box.lower_row),
-            (-1.0, box.upper, box.upper_row),
-        )
-    ]
-
-
 def _add_constraints(outputs: _Outputs, program: Program, is_free: Array) -> None:
-    """All but those that always hold, and those on a fixed variable alone."""
+    """All but those that always hold, and those that make the box."""
     constraints, count = program.constraints, program.row_count
     is_settled = np.append(~is_free, False)[program.facts.sole_variable[program.rows]]
     is_needed = ~(constraints.is_implied[:count] | is_settled)
+    for rows in (program.declared_box.lower_row, program.declared_box.upper_row):
+        is_needed[rows[rows >= 0]] = False
     for cone, sign in ((Cone.ZERO, 1.0), (Cone.NONNEG, -1.0)):
         rows = np.flatnonzero(is_needed & (constraints.is_equality[:count] == (cone is Cone.ZERO)))
         outputs.add(cone, program.rows.start + rows[:, None], sign, rows)

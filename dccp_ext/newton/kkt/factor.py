@@ -6,10 +6,10 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from dccp_ext.arrays import Array, Sparse, entries_of, with_entries
+from dccp_ext.matvec import is_finite
+from dccp_ext.newton.settings import KKT
 
 LAPACK_BLOCK = 64
-STAGE_SOLVES = 3
-"""One stage of a substitution on all columns takes about as many calls as this many solves."""
 
 
 def upper_triangle(rows: Array, columns: Array, size: int) -> Sparse:
@@ -36,7 +36,8 @@ class SparseFactor:
         # At a zero pivot `update` stops without a word, and leaves that zero in the factors.
         self._lower, pivots, self._order = self._solver.factors()
         self._pivots = pivots
-        return int((pivots < 0).sum()) if pivots.all() and np.isfinite(pivots.sum()) else None
+        is_regular = np.count_nonzero(pivots) == pivots.size and is_finite(pivots)
+        return int(np.count_nonzero(pivots < 0)) if is_regular else None
 
     def solve(self, right: Array) -> Array:
         return self._solver.solve(right)
@@ -44,7 +45,7 @@ class SparseFactor:
     def complement(self, edge: Array) -> Array:
         """The upper triangle of ``-edge' inverse edge``."""
         if self._stages is None:
-            self._stages = _stages(self._lower, edge.shape[1] // STAGE_SOLVES)
+            self._stages = _stages(self._lower, edge.shape[1] // KKT.stage_solves)
         if not self._stages:
             return -np.array([self.solve(column) for column in edge.T]) @ edge
         halfway = edge[self._order]
@@ -115,13 +116,13 @@ class DenseFactor:
             matrix.T, lower=True, lwork=LAPACK_BLOCK * len(matrix), overwrite_a=True
         )
         # A 2 x 2 pivot has one eigenvalue of each sign.
-        is_single = self._swaps > 0
-        found = (self._factors.diagonal()[is_single] < 0).sum() + (~is_single).sum() // 2
+        singles = self._factors.diagonal()[self._swaps > 0]
+        found = np.count_nonzero(singles < 0) + (len(matrix) - singles.size) // 2
         return None if self._is_useless(failed) else int(found)
 
     def _is_useless(self, failed: int) -> bool:
         """LAPACK may let a NaN through."""
-        return bool(failed) or not np.isfinite(self._factors.trace())
+        return bool(failed) or not is_finite(self._factors.diagonal())
 
     def solve(self, right: Array) -> Array:
         if self._swaps is None:
@@ -157,15 +158,16 @@ class BorderedFactor:
         """The number of negative eigenvalues, or None; ``negatives`` is the number hoped for."""
         if not self._border.size:
             return self._inner.factor(values)
-        inside, across, corner = self._parts
-        found, width = self._inner.factor(values[inside]), self._border.size
+        (inside, across, corner), width = self._parts, self._border.size
+        if not self._inside.size:
+            matrix = np.zeros((width, width))
+            matrix.ravel()[self._corner_places] = values
+            return self._dense.factor(matrix, negatives)
+        found = self._inner.factor(values[inside])
         if found is None or not 0 <= negatives - found <= width:
             return None
-        if self._inside.size:
-            self._edge.ravel()[self._edge_places] = values[across]
-            complement = self._inner.complement(self._edge)
-        else:
-            complement = np.zeros((width, width))
+        self._edge.ravel()[self._edge_places] = values[across]
+        complement = self._inner.complement(self._edge)
         complement.ravel()[self._corner_places] += values[corner]
         further = self._dense.factor(complement, negatives - found)
         return None if further is None else found + further

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, joined, spans
+from dccp_ext.arrays import Array, joined, numbered, spans
 from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
-from dccp_ext.newton.form.smooth_form import finite
-from dccp_ext.newton.kkt.jacobian import FEW_PRODUCTS, MOST_PRODUCTS, Jacobian, TooLarge, merged
-from dccp_ext.newton.kkt.panels import SHORTEST, Panel, find_panels
+from dccp_ext.matvec import Coo, Csr, add_transposed_product, finite
+from dccp_ext.newton.kkt.jacobian import Jacobian, TooLarge
+from dccp_ext.newton.kkt.panels import Panel, find_panels
 from dccp_ext.newton.kkt.plan import DENSE_SPEED, ENTRY
-
-LONG = 20
-"""A longer gradient becomes a row of the system, as its outer product would be large."""
+from dccp_ext.newton.settings import KKT
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,13 @@ class Functions:
 
     terms: slice
     arity: int
+    columns: slice | None = None
+    """Of their nodes, whose weights multiply their Hessians; None for barriers."""
+
+    @property
+    def nodes(self) -> Array:
+        own = self.columns
+        return np.arange(own.start, own.stop) if own else np.zeros(self.firsts.size, dtype=np.intp)
 
     @property
     def firsts(self) -> Array:
@@ -34,6 +39,7 @@ class _Cliques:
     def __init__(self, jacobian: Jacobian, functions: Functions, size: int) -> None:
         starts = jacobian.indptr[functions.terms.start : functions.terms.stop + 1]
         self._entries, count = slice(starts[0], starts[-1]), functions.firsts.size
+        self._nodes = functions.nodes
         own, args = np.divmod(
             np.repeat(np.arange(starts.size - 1), np.diff(starts)), functions.arity
         )
@@ -42,7 +48,7 @@ class _Cliques:
         ranks = np.arange(keys.size) - np.searchsorted(owners, owners)
         width = int(ranks.max(initial=0)) + 1
         self.work = 4.0 * count * width**2 * functions.arity
-        if count * width * max(width, functions.arity) > MOST_PRODUCTS / 2:
+        if count * width * max(width, functions.arity) > KKT.most_products / 2:
             raise TooLarge
         self._shape = count, width, functions.arity
         self._places = np.ravel_multi_index((own, ranks[which], args), self._shape)
@@ -58,10 +64,10 @@ class _Cliques:
             self._sparse = sp.coo_matrix((np.ones(which.size), places), shape)
             self.work = DENSE_SPEED * width * (ENTRY * count * functions.arity + which.size)
 
-    def values(self, data: Array, hessians: DenseHessians) -> Array:
+    def values(self, data: Array, hessians: DenseHessians, node_weights: Array) -> Array:
         steps = np.zeros(self._shape)
         steps.ravel()[self._places] = data[self._entries]
-        turned = hessians.along(steps).mT
+        turned = hessians.times(node_weights[self._nodes]).along(steps).mT
         if self._sparse is None:
             return finite((steps @ turned)[self._used])
         self._sparse.data = data[self._entries]
@@ -72,9 +78,9 @@ class _Cliques:
 class Hessian:
     """Its upper triangle as a list of entries, in which repeats add up.
 
-    Each bend weighs the outer product of two gradients. A long gradient g with weight h is not
-    multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal ``-sign(h)``.
-    Gradients of any length that share their unknowns fill a dense `Panel` instead.
+    Each second derivative weighs the outer product of two gradients. A long gradient g with weight
+    h is not multiplied out: it becomes a further row ``sqrt(|h|) g`` with the diagonal
+    ``-sign(h)``. Gradients of any length that share their unknowns fill a dense `Panel`.
     """
 
     def __init__(
@@ -85,27 +91,26 @@ class Hessian:
         first_row: int,
     ) -> None:
         """``hessians`` shows the pattern. The further rows are numbered from ``first_row``."""
-        self._jacobian, self._functions = jacobian, functions
-        self._size, self._term_count = jacobian.outputs.shape[1], jacobian.indptr.size - 1
+        self._size, self._term_count = jacobian.size, jacobian.indptr.size - 1
         pairs = list(zip(functions, hessians, strict=True))
         self._cliques = [
             _Cliques(jacobian, f, self._size) for f, b in pairs if isinstance(b, DenseHessians)
         ]
         first, second = self._list_products(
-            [(f, b) for f, b in pairs if isinstance(b, SparseHessians)]
+            jacobian, [(f, b) for f, b in pairs if isinstance(b, SparseHessians)]
         )
 
         lengths = np.diff(self._indptr)
         counts = lengths[first] * lengths[second]
-        is_square = (first == second) & (counts.sum() > FEW_PRODUCTS)
-        self._squares = np.flatnonzero(is_square & (lengths[first] >= SHORTEST))
+        is_square = (first == second) & (counts.sum() > KKT.few_products)
+        self._squares = np.flatnonzero(is_square & (lengths[first] >= KKT.panel_gradient))
         own = first[self._squares]
         self._panels = find_panels(self._indptr[own], lengths[own], self._indices)
         is_left = np.ones(first.size, dtype=bool)
         is_left[self._squares[joined([each.members for each in self._panels])]] = False
-        is_long = is_square & (lengths[first] > LONG)
+        is_long = is_square & (lengths[first] > KKT.long_gradient)
         self._long, short = np.flatnonzero(is_left & is_long), np.flatnonzero(is_left & ~is_long)
-        if counts[short].sum() > MOST_PRODUCTS:
+        if counts[short].sum() > KKT.most_products:
             raise TooLarge
         self.further_count = self._long.size
         self._long_lengths = lengths[first[self._long]]
@@ -116,30 +121,39 @@ class Hessian:
         blocks: list[_Cliques | Panel] = [*self._cliques, *self._panels]
         self.rows = joined([rows, long_rows, further, *(each.rows for each in blocks)])
         self.columns = joined([columns, further[which], further, *(b.columns for b in blocks)])
+        self._gradient_entries = int(jacobian.indices.size), int(self._indices.size)
+        del self._indices, self._indptr
         self.work = sum(each.work for each in blocks)
         """The floating-point operations in dense products."""
 
-    def _list_products(self, sparse: list[tuple[Functions, SparseHessians]]) -> tuple[Array, Array]:
+    def _list_products(
+        self, jacobian: Jacobian, sparse: list[tuple[Functions, SparseHessians]]
+    ) -> tuple[Array, Array]:
         """The two gradients of each product, numbered as terms and then as mixes of terms."""
-        jacobian, count = self._jacobian, self._term_count
-        firsts, seconds, mixed, mixes = [], [], [], []
+        count = self._term_count
+        firsts, seconds, mixed, mixes, nodes = [], [], [], [], []
         for functions, hessians in sparse:
             left, right = (
                 (functions.firsts[:, None] + side).ravel() for side in hessians.pattern()
             )
             firsts.append(left)
             seconds.append(right)
+            nodes.append(functions.nodes.repeat(hessians.entries.shape[1]))
             if hessians.direction is not None:
                 own = count + np.arange(functions.firsts.size)
                 firsts.append(own)
                 seconds.append(own)
+                nodes.append(functions.nodes)
                 mixed.append(np.arange(functions.terms.start, functions.terms.stop))
                 mixes.append(np.repeat(own, functions.arity))
                 count += own.size
         first, second, lengths = joined(firsts), joined(seconds), np.diff(jacobian.indptr)
+        self._nodes = joined(nodes)
         # A product of two long gradients is a quarter of the difference of two squares.
         unequal = np.flatnonzero(first != second)
-        self._split = unequal[np.minimum(lengths[first[unequal]], lengths[second[unequal]]) > LONG]
+        self._split = unequal[
+            np.minimum(lengths[first[unequal]], lengths[second[unequal]]) > KKT.long_gradient
+        ]
         sums, differences = count + np.arange(2 * self._split.size).reshape(2, -1)
         factors = [first[self._split], second[self._split]]
         terms = joined([*mixed, *factors, *factors])
@@ -147,21 +161,17 @@ class Hessian:
         self._mix_signs = np.repeat([1.0, 1.0, 1.0, -1.0], self._split.size)
         first[self._split] = second[self._split] = sums
 
-        self._indptr, self._indices, self._mix_lengths = (
-            jacobian.indptr,
-            jacobian.indices,
-            lengths[terms],
-        )
-        self._mix_entries, which = spans(jacobian.indptr[terms], self._mix_lengths)
+        self._indptr, self._indices = jacobian.indptr, jacobian.indices.astype(np.intp)
+        entries, which = spans(jacobian.indptr[terms], lengths[terms])
+        self._mixer: Coo | None = None
         if terms.size:
-            keys = (rows[which] - self._term_count) * self._size + jacobian.indices[
-                self._mix_entries
-            ]
-            keys, self._mixer = merged(keys, np.arange(keys.size), np.ones(keys.size), keys.size)
+            keys = (rows[which] - self._term_count) * self._size + self._indices[entries]
+            keys, places = numbered(keys, keys.max(initial=0) + 1)
+            self._mixer, self._mixed = Coo(np.empty(which.size), places, entries), which
             own_rows, own_columns = np.divmod(keys, self._size)
             ends = np.cumsum(np.bincount(own_rows, minlength=rows.max() + 1 - self._term_count))
             self._indptr = np.append(jacobian.indptr, jacobian.indptr[-1] + ends)
-            self._indices = np.append(jacobian.indices, own_columns)
+            self._indices = np.append(self._indices, own_columns)
         return np.append(first, differences), np.append(second, differences)
 
     def _multiply_out(
@@ -180,11 +190,14 @@ class Hessian:
         """Say to which of so many sums each entry adds."""
         # A product is a right factor, kept in this matrix, times a left one, in its column.
         ends, product_count = np.append(0, np.cumsum(self._repeats)), self._right.size
-        entries = np.empty(product_count), places[:product_count], ends
-        self._products = sp.csc_matrix(entries, (count, self._left.size))
-        self._other_places = places[product_count:].copy()
+        rows, ends = places[:product_count].astype(np.int32), ends.astype(np.int32)
+        self._products = Csr(np.empty(product_count), rows, ends, (self._left.size, count))
+        self._other_places, self.entry_count = places[product_count:].copy(), self.rows.size
+        del self.rows, self.columns, self._repeats
 
-    def values(self, data: Array, hessians: list[Hessians]) -> tuple[Array, int]:
+    def values(
+        self, data: Array, hessians: list[Hessians], node_weights: Array
+    ) -> tuple[Array, int]:
         """The sums, and how many of the further rows have a negative diagonal."""
         weights, directions = [], []
         for each in hessians:
@@ -193,22 +206,28 @@ class Hessian:
                 if each.direction is not None and each.weight is not None:
                     weights.append(each.weight)
                     directions.append(each.direction.ravel())
-        weight = finite(joined(weights, float))
+        weight = finite(joined(weights, float) * node_weights.take(self._nodes))
         if self._split.size:
             weight[self._split] /= 2
             weight = np.append(weight, -weight[self._split])
-        if self._mix_lengths.size:
-            factors = np.repeat(finite(joined([*directions, self._mix_signs])), self._mix_lengths)
-            data = np.append(data, self._mixer @ (factors * data[self._mix_entries]))
-        np.take(data, self._right, out=self._products.data, mode="clip")
-        self._products.data[self._doubled] *= 2
-        sums = self._products @ (weight[self._owners] * data[self._left])
+        if self._mixer is not None:
+            finite(joined([*directions, self._mix_signs])).take(self._mixed, out=self._mixer.data)
+            own, total = self._gradient_entries
+            data = np.concatenate([data[:own], np.zeros(total - own)])
+            self._mixer.add_product(data, data[own:])
+        products, sums = self._products, np.zeros(self._products.shape[1])
+        data.take(self._right, out=products.data, mode="clip")
+        if self._doubled.size:
+            products.data[self._doubled] *= 2
+        add_transposed_product(products, weight.take(self._owners) * data.take(self._left), sums)
         if not self._other_places.size:
             return sums, 0
         long = weight[self._long]
         rows = np.repeat(np.sqrt(abs(long)), self._long_lengths) * data[self._long_entries]
         dense = [each for each in hessians if isinstance(each, DenseHessians)]
-        blocks = [clique.values(data, b) for clique, b in zip(self._cliques, dense, strict=True)]
+        blocks = [
+            c.values(data, b, node_weights) for c, b in zip(self._cliques, dense, strict=True)
+        ]
         for panel in self._panels:
             blocks += panel.values(data, weight[self._squares])
         signs = np.where(long < 0, 1.0, -1.0)

@@ -4,15 +4,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined, spans
 from dccp_ext.newton.kkt.factor import weighted_gram
-
-LEAST_FILL = 1 / 16
-"""An unknown belongs to a panel if this share of the gradients have it."""
-LEAST_HEIGHT = 0.8
-"""Gradients for each unknown. Fewer are cheaper as further rows of the system."""
-MOST_STRAYS = 4
-"""Entries that a gradient may have outside its panel, such as the level of its own epigraph."""
-SHORTEST, FEWEST_PRODUCTS = 5, 5000
-"""Shorter gradients, and smaller groups, are as quickly multiplied out."""
+from dccp_ext.newton.settings import KKT
 
 
 class Panel:
@@ -59,18 +51,22 @@ def find_panels(starts: Array, lengths: Array, indices: Array) -> list[Panel]:
     ranks = np.argsort(np.argsort(-uses, kind="stable"))
     keys = np.minimum.reduceat(ranks[columns], np.cumsum(lengths) - lengths)
     heights, products = np.bincount(keys), np.bincount(keys, lengths**2)
-    is_tall = heights**2 >= LEAST_HEIGHT * (np.bincount(keys, lengths) - MOST_STRAYS * heights)
+    is_tall = heights**2 >= KKT.panel_height * (
+        np.bincount(keys, lengths) - KKT.most_strays * heights
+    )
     panels = []
-    for key in np.flatnonzero(is_tall & (products >= FEWEST_PRODUCTS)):
+    for key in np.flatnonzero(is_tall & (products >= KKT.panel_products)):
         members = np.flatnonzero(keys == key)
         entries, which = spans(starts[members], lengths[members])
         is_common = _common(indices[entries], members.size)
         strays = np.bincount(which, ~is_common[indices[entries]])
-        members = members[strays <= np.minimum(MOST_STRAYS, lengths[members] // SHORTEST)]
-        if members.size >= max(LEAST_HEIGHT * is_common.sum(), 1):
+        members = members[
+            strays <= np.minimum(KKT.most_strays, lengths[members] // KKT.panel_gradient)
+        ]
+        if members.size >= max(KKT.panel_height * is_common.sum(), 1):
             panels.append(Panel(members, starts[members], lengths[members], indices))
     return panels
 
 
 def _common(columns: Array, gradient_count: int) -> Array:
-    return np.bincount(columns) > LEAST_FILL * gradient_count
+    return np.bincount(columns) > KKT.panel_fill * gradient_count

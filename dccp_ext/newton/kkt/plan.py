@@ -12,19 +12,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dccp_ext.arrays import Array
 from dccp_ext.newton.kkt.factor import BorderedFactor, SparseFactor
+from dccp_ext.newton.settings import KKT
 
 DENSE_SPEED = 25.0
 """How many multiplications BLAS does in the time of one sparse one."""
 CALL, ENTRY = 3e3, 4.0
 """The work of one call from Python, and of moving one entry."""
-SPARSE_CALLS = 30
-"""The calls that a sparse factorisation and the refinement of its solves take."""
-LARGEST_DENSE = 3e7
-"""Entries in the border, which then takes about half a gigabyte."""
-CHEAP = 2e7
-"""A sparse factorisation that can take no more than this is simply tried."""
-SAMPLES = (0.25, 0.5)
-"""The shares of the unknowns on which fill is measured, to foretell that of the whole."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +43,8 @@ def plan_for(rows: Array, columns: Array, size: int, enough: float = np.inf) -> 
     width = np.arange(size + 1.0)
     rest, is_sparse = size - width, inside > size - width
     dense = width**2 * (width / 3 + rest) / DENSE_SPEED + ENTRY * width * size
-    dense += is_sparse * (CALL * (SPARSE_CALLS + width) + ENTRY * width * (inside + 2 * rest))
-    dense[width * size > LARGEST_DENSE] = np.inf
+    dense += is_sparse * (CALL * (KKT.sparse_calls + width) + ENTRY * width * (inside + 2 * rest))
+    dense[width * size > KKT.largest_dense] = np.inf
     # Eliminating an unknown links its neighbours, of which the later ones remain.
     later = np.bincount(np.maximum(rank[rows], rank[columns]), minlength=size).astype(float)
     least = np.append(np.cumsum(later[::-1] ** 2 / 2)[::-1], 0) * (inside / inside[0]) ** 2
@@ -73,7 +66,7 @@ def _fill(
     rows: Array, columns: Array, size: int, budget: float
 ) -> tuple[float, SparseFactor | None]:
     """The work of a sparse factorisation, and the factor itself unless that is over the budget."""
-    if size**3 / 6 > CHEAP:
+    if size**3 / 6 > KKT.cheap:
         graph = sp.csr_array((np.ones(rows.size, dtype=np.int8), (rows, columns)), (size, size))
         rank = np.argsort(reverse_cuthill_mckee(graph))
         first = np.arange(size)
@@ -81,15 +74,15 @@ def _fill(
             first, np.maximum(rank[rows], rank[columns]), np.minimum(rank[rows], rank[columns])
         )
         heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)
-        if heights @ heights / 2 > max(CHEAP, budget):
-            # A random share of the unknowns has at most that share of each column's fill.
-            is_drawn = np.random.default_rng(0).permutation(size) < SAMPLES[0] * size
-            if (least := _work_on(rows, columns, is_drawn) / SAMPLES[0] ** 3) > budget:
+        if heights @ heights / 2 > max(KKT.cheap, budget):
+            # A random fraction of the unknowns has at most that fraction of each column's fill.
+            is_drawn = np.random.default_rng(0).permutation(size) < KKT.samples[0] * size
+            if (least := _work_on(rows, columns, is_drawn) / KKT.samples[0] ** 3) > budget:
                 return least, None
             works = []
-            for share in SAMPLES:
-                works.append(1 + _work_on(rows, columns, rank >= (1 - share) * size))
-                foretold = works[-1] * max(works[-1] / works[0], 1 / share)
+            for fraction in KKT.samples:
+                works.append(1 + _work_on(rows, columns, rank >= (1 - fraction) * size))
+                foretold = works[-1] * max(works[-1] / works[0], 1 / fraction)
                 if foretold > budget:
                     return foretold, None
     factor = SparseFactor(rows, columns, size)

@@ -1,151 +1,139 @@
-"""Between a program's points and multipliers, and the states of its smooth form."""
+"""Between a program's points and multipliers, and the states of its barrier problem."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.form.cones import Semidefinite, soft_plus
+from dccp_ext.matvec import largest, product, transposed_product
+from dccp_ext.newton.form.cones import Cones, Semidefinite
 from dccp_ext.newton.form.linear_part import linear_variables
-from dccp_ext.newton.form.smooth_form import rowless_bounds
-from dccp_ext.newton.loop.workspace import Scales, Space, State
+from dccp_ext.newton.loop.problem import Bounds, Scales, State
+from dccp_ext.newton.loop.workspace import workspace_for
+from dccp_ext.newton.settings import NEWTON
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.termination.criticality import Certificate, certify, objective_scale
 
-LINEAR_SHARE = 1e-4
-"""Of a shift. A matrix inequality is convex in these variables, so they need next to none."""
-PUSH = 1e-2
-"""In spreads: how far inside its cone a slack starts, if nothing is known of its multiplier."""
-ABOVE_KINK = 0.1
-"""The same for a kink above its epigraph."""
 
+class Adapter:
+    """Brings a program's constants and bounds to the form that it shares with others."""
 
-class Bridge:
-    def __init__(self, program: Program, space: Space) -> None:
-        form = space.form
-        self._program, self._space, self._form = program, space, form
-        self._free = form.unknowns[form.unknowns <= program.variable_count] - 1
-        open_ends = np.full(form.size - self._free.size, np.inf)
-        self.box = (
-            np.append(program.box.lower[self._free], -open_ends),
-            np.append(program.box.upper[self._free], open_ends),
-        )
-        self._extras = form.sources.shape[1] - sum(program.matrix.shape)
-        self._shares = np.ones(form.size)
-        self.is_outer = np.zeros(form.size, dtype=bool)
-        if program.has_matrix_products:
-            is_linear = linear_variables(program)[self._free]
-            self._shares[: is_linear.size][is_linear] = LINEAR_SHARE
-            self.is_outer[: is_linear.size] = ~is_linear
-        self._to_sources = form.sources.T
-        # For the lower and the upper bounds: the unknowns that have one, and the slacks' places.
-        place = np.full(program.constraints.count + 1, -1)
-        place[form.constraints[form.coned]] = np.arange(form.coned.stop - form.coned.start)
-        place[-1] = -1
-        self._bounds, first = [], 0
-        sides = program.box.lower_row[self._free], program.box.upper_row[self._free]
-        for rows, (_, _, rowless) in zip(sides, rowless_bounds(program), strict=True):
-            own = np.flatnonzero(place[rows] >= 0)
-            weights = abs(program.facts.sole_weight[program.rows][rows[own]])
-            places = np.append(place[rows[own]], first + np.arange(rowless.size))
-            own, first = np.append(own, np.searchsorted(self._free, rowless)), first + rowless.size
-            self._bounds.append((own, places, np.append(weights, np.ones(rowless.size))))
+    def __init__(self, program: Program) -> None:
+        self.program, self.workspace = program, workspace_for(program)
+        self.form = form = self.workspace.form
+        self.extra_count = form.sources.shape[1] - sum(program.matrix.shape)
+        box, free = program.box, form.free
+        open_ends = np.full(form.size - free.size, np.inf)
+        lower = np.concatenate([box.lower[free], -open_ends])
+        upper = np.concatenate([box.upper[free], open_ends])
+        limits = np.array([lower, upper])
+        sides, unknowns = (np.isfinite(limits) & (lower < upper)).nonzero()
+        self.bounds = Bounds(lower, upper, unknowns, 1.0 - 2.0 * sides, limits[sides, unknowns])
+        rows = np.array([box.lower_row, box.upper_row])[sides, free[unknowns]]
+        self._has_row = rows >= 0
+        self._bound_terms = program.rows.start + rows[self._has_row]
+        self._bound_factors = abs(program.facts.sole_weight[self._bound_terms])
+
+    @cached_property
+    def is_outer(self) -> Array | None:
+        """The unknowns that make a matrix inequality nonconvex, if there are any."""
+        if not self.program.has_matrix_products:
+            return None
+        is_outer = np.zeros(self.form.size, dtype=bool)
+        is_outer[: self.form.free.size] = ~linear_variables(self.program)[self.form.free]
+        return is_outer
+
+    def x(self, unknowns: Array) -> Array:
+        x = self.program.box.lower.copy()
+        x[self.form.free] = unknowns[: self.form.free.size]
+        return x
 
     def point(self, unknowns: Array) -> Point:
-        x = self._program.box.lower.copy()
-        x[self._free] = unknowns[: self._free.size]
-        return Point(self._program, x)
+        return Point(self.program, self.x(unknowns))
+
+    def standing(self, state: State) -> tuple[Array, float, float]:
+        """The variables, the objective and the violation, as the program has them."""
+        form = self.form
+        if not form.is_literal:
+            point = self.point(state.unknowns)
+            return point.x, point.objective, point.violation
+        outputs = state.terms[form.outputs]
+        misses = outputs[1:] * self._strictness
+        own = misses[: form.coned.start - 1]
+        np.absolute(own, own)
+        return self.x(state.unknowns), outputs.item(0), largest(misses)
+
+    @cached_property
+    def _strictness(self) -> Array:
+        return -self.program.constraints.strictness[self.form.constraints[1:]]
 
     def scales(self, point: Point) -> Scales:
-        form, point = self._form, point.as_started()
-        columns = np.append(point.tangents.column_sizes, np.ones(self._extras))
+        form, point = self.form, point.as_started()
+        spreads = point.tangents.term_spreads
+        sources = np.concatenate([spreads, point.tangents.column_sizes, np.ones(self.extra_count)])
+        columns = sources[spreads.size :]
         for own, _, extras in form.kinks:
             columns[extras] = columns[own, None]
-        outputs = abs(form.sources) @ np.append(point.tangents.term_spreads, columns)
+        outputs, unknowns = product(form.absolute_sources, sources), columns[form.unknowns]
         outputs[outputs == 0] = 1
-        for each in form.barriers:
-            if each.size > 1:
-                own = each.of(outputs[form.coned])
-                own[:] = own.max(axis=1, keepdims=True)
-        arguments = point.tangents.term_spreads[form.arguments]
-        return Scales(
-            columns[form.unknowns], arguments, outputs, objective_scale(point), self._shares
-        )
+        if form.curved:
+            own = outputs[form.coned]
+            own[:] = Cones(form.curved, own.size).widest(own)
+        factors = None
+        if self.is_outer is not None:
+            factors = np.where(self.is_outer, 1, NEWTON.linear_factor)
+            factors[form.free.size :] = 1
+        outputs = np.concatenate([outputs, unknowns[self.bounds.unknowns]])
+        return Scales(unknowns, spreads[form.arguments], outputs, objective_scale(point), factors)
 
-    def state(self, point: Point, known: Array | None, scales: Scales, mu: float) -> State | None:
-        """A state near the point, whose slacks and duals multiply to ``mu``.
-
-        ``known`` are the point's multipliers, if it has any. None if that leaves the domain.
-        """
-        form, program = self._form, self._program
-        on_terms = np.zeros(form.sources.shape[1])
-        if known is not None:
-            on_terms[program.objective + 1 : known.size] = known[program.objective + 1 :]
-            for pair in program.opposites:
-                on_terms[pair.terms] -= on_terms[pair.negated]
-        weights = form.sources @ on_terms
-        duals, near = -weights[form.coned], (mu / scales.objective) ** 0.5
-        floors = scales.outputs[form.coned] * min(PUSH, near if known is not None else near**2)
-
-        unknowns = np.append(point.columns, np.zeros(self._extras))[form.unknowns]
-        is_exact, (lower, upper) = form.constraints[form.coned] < 0, self.box
-        for (own, places, factors), limit, sign in zip(
-            self._bounds, self.box, (1, -1), strict=True
-        ):
-            gaps = 1 / (1 / floors[places] + duals[places] / mu) / factors
-            gaps = np.minimum(gaps, PUSH * (upper - lower)[own])
-            unknowns[own] = limit[own] + sign * np.maximum(sign * (unknowns - limit)[own], gaps)
-            is_exact[places] = True
-        if form.size > self._free.size:
+    def weights(self, point: Point, multipliers: Array) -> Array:
+        """The Lagrangian's on the outputs, from its ``multipliers`` on the program's terms."""
+        program, first = self.program, self.program.objective + 1
+        on_sources, on_bounds = np.zeros(self.form.sources.shape[1]), np.zeros(self._has_row.size)
+        on_sources[first : multipliers.size] = multipliers[first:]
+        for pair in program.opposites:
+            on_sources[pair.terms] -= on_sources[pair.negated]
+        if self._bound_terms.size < on_bounds.size:
+            # A bound with no row takes up the gradient.
+            on_terms = on_sources[: multipliers.size].copy()
             on_terms[program.objective] = 1
-            pressures = program.transposed @ point.pulled_back(on_terms[: point.terms.size])
-            columns = np.append(self.point(unknowns).columns, np.zeros(self._extras))
-            for own, _, _ in form.kinks:
-                room = point.tangents.column_sizes[own] * (ABOVE_KINK if known is None else near)
-                columns[own] += 1 / (1 / room + abs(pressures[own]) / (1.5 * mu))
-            unknowns[self._free.size :] = columns[form.unknowns[self._free.size :]]
-        if (terms := form.terms_at(unknowns)) is None:
-            return None
+            gradient = transposed_product(program.matrix, point.pulled_back(on_terms))
+            own = gradient[self.form.unknowns[self.bounds.unknowns]]
+            on_bounds = np.minimum(-self.bounds.signs * own, 0)
+        on_bounds[self._has_row] = -multipliers[self._bound_terms] * self._bound_factors
+        return np.concatenate([product(self.form.sources, on_sources), on_bounds])
 
-        outputs, slacks = terms[form.outputs][form.coned], np.empty(floors.size)
-        for each in form.barriers:
-            own, floor = each.of(outputs), each.of(floors)[:, :1]
-            if known is None:
-                inside = each.mapped(own, partial(_mirrored, floor=floor))
-            else:
-                tilted = own - floor**2 / mu * each.of(duals)
-                inside = each.mapped(tilted, partial(soft_plus, floor=floor))
-            keeps = each.of(is_exact)[:, 0] & (each.least(own) > 0)
-            each.of(slacks)[:] = np.where(keeps[:, None], own, inside)
-        duals = mu * self._space.inverse(slacks)
-        return State(unknowns, terms, slacks, duals, weights[form.equalities])
+    def on_sources(self, weights: Array) -> Array:
+        """Weights on the program's terms and then on its columns, from those on the outputs."""
+        count = self.form.coned.stop
+        on_sources = transposed_product(self.form.sources, weights[:count])
+        on_sources[self._bound_terms] -= weights[count:][self._has_row] / self._bound_factors
+        return on_sources
 
     def multipliers(self, state: State) -> Array:
         """The Lagrangian's weights on the program's terms, and then on its columns."""
-        weights = self._to_sources @ np.concatenate([[1], state.multipliers, -state.duals])
-        for pair in self._program.opposites:
+        weights = self.on_sources(np.concatenate([[1.0], state.multipliers, -state.duals]))
+        for pair in self.program.opposites:
             # Each cone takes the part of the equation's multiplier that has its own sign.
             whole, cone = weights[pair.terms], Semidefinite(slice(0), pair.terms.size)
             weights[pair.terms] = own = cone.mapped(whole[None], partial(np.minimum, 0))[0]
             weights[pair.negated] = own - whole
         return weights
 
-    def certificate(self, point: Point, state: State, scales: Scales) -> Certificate:
+    def certificate(self, point: Point, state: State, scales: Scales, enough: float) -> Certificate:
         """The duals of an epigraph, over that of its level, are a subgradient of the kink."""
-        on_terms, on_columns = np.split(self.multipliers(state), [point.terms.size])
+        weights, count = self.multipliers(state), point.terms.size
+        on_terms, on_columns = weights[:count], weights[count:]
+        if not self.form.kinks:
+            return certify(point, point.pulled_back(on_terms), 0.0, enough)
         slopes, gaps = point.tangents.term_slopes.copy(), np.zeros(point.columns.size)
-        for columns, args, _ in self._form.kinks:
+        for columns, args, _ in self.form.kinks:
             slopes[args] = on_terms[args] / -on_columns[columns, None]
             gaps[columns] = point.columns[columns] - (slopes[args] * point.terms[args]).sum(axis=1)
         weights = point.pulled_back(on_terms, slopes)
-        gap = abs(self._program.transposed @ weights) @ abs(gaps)
+        gap = abs(transposed_product(self.program.matrix, weights)) @ abs(gaps)
         # That holds only where the duals balance on the epigraph's own unknowns.
-        is_extra = self._form.unknowns >= gaps.size
-        gap += abs(on_columns[self._form.unknowns[is_extra]]) @ scales.unknowns[is_extra]
-        return certify(point, weights, float(gap))
-
-
-def _mirrored(values: Array, floor: Array) -> Array:
-    """A slack as large as the violation leaves the first steps room to remove it."""
-    return np.maximum(abs(values), floor)
+        is_extra = self.form.unknowns >= gaps.size
+        gap += abs(on_columns[self.form.unknowns[is_extra]]) @ scales.unknowns[is_extra]
+        return certify(point, weights, float(gap), enough)

@@ -31,25 +31,25 @@ class Filter:
     def admits(self, violation: float, cost: float) -> bool:
         return all(violation < seen or cost < paid for seen, paid in self._pairs)
 
-    def least_share(self, violation: float, slope: float) -> float:
+    def shortest_step(self, violation: float, slope: float) -> float:
         """A shorter step than this could not be accepted."""
         if slope >= 0:
             return SAFETY * VIOLATION_MARGIN
         least = min(VIOLATION_MARGIN, COST_MARGIN * violation / -slope)
         if violation <= self._small:
-            least = min(least, _switching_share(violation, slope))
+            least = min(least, _switching_length(violation, slope))
         return SAFETY * least
 
     def accepts(
-        self, now: tuple[float, float], trial: tuple[float, float], slope: float, share: float
+        self, now: tuple[float, float], trial: tuple[float, float], slope: float, length: float
     ) -> bool:
-        """``slope`` is the cost's along the whole step, of which ``share`` is tried."""
+        """``slope`` is the cost's along the whole step, of which ``length`` is tried."""
         (violation, cost), (new_violation, new_cost) = now, trial
         new_cost -= ROUNDING * abs(cost)
         if not self.admits(new_violation, new_cost):
             return False
-        is_descent = slope < 0 and share > _switching_share(violation, slope)
-        has_descended = new_cost <= cost + ARMIJO * share * slope
+        is_descent = slope < 0 and length > _switching_length(violation, slope)
+        has_descended = new_cost <= cost + ARMIJO * length * slope
         if is_descent and (has_descended or violation <= self._small):
             return has_descended
         if new_violation > (1 - VIOLATION_MARGIN) * violation and (
@@ -60,8 +60,8 @@ class Filter:
         return True
 
 
-def _switching_share(violation: float, slope: float) -> float:
-    """A longer share of a descending step has to lower the cost. Logarithms keep it in range."""
+def _switching_length(violation: float, slope: float) -> float:
+    """A longer step of descent has to lower the cost. Logarithms keep it in range."""
     if violation <= 0:
         return 0.0
     return math.exp(min(VIOLATION_POWER * math.log(violation) - COST_POWER * math.log(-slope), 1))

@@ -1,194 +1,295 @@
-"""The barrier problem of a smooth form, and its Newton system at one state.
+"""The barrier problem of a smooth form, and its Newton direction at one state.
 
-minimise  goal - mu * barrier(slacks)   subject to  equalities = 0,  cones' outputs = slacks
+    minimise  goal @ outputs + mu * barrier(slacks)
+    subject to  equalities = 0,  the cones' and the bounds' outputs = slacks
+
+The finite bounds come after the form's own outputs. In the KKT system they touch only the
+diagonal, so any box will do for one pattern.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dccp_ext.arrays import Array, joined
-from dccp_ext.kernels.hessians import Hessians
-from dccp_ext.kernels.indefinite import Reciprocal
+from dccp_ext.arrays import NO_INDICES, Array
+from dccp_ext.kernels.hessians import SparseHessians
+from dccp_ext.matvec import Csr, finite, largest, product, transposed_product
+from dccp_ext.newton.form.cones import Cones
 from dccp_ext.newton.kkt.plan import CALL, ENTRY
-from dccp_ext.newton.kkt.system import System
-from dccp_ext.newton.loop.regularisation import LEAST_SHIFT
-from dccp_ext.newton.loop.workspace import Goal, Scales, Space, State
-
-DAMPING = 0.3
-"""A linear cost on the slacks, in barrier weights for each scale: alone, the barrier would push
-a slack that nothing else holds to infinity, as along the scaling of two factors."""
-LARGE_MULTIPLIERS = 10.0
-"""Beyond this many natural sizes, the multipliers set the scale of the dual residual."""
-CLOSE_TO_SLACK = 0.5
-"""A cone whose outputs exceed this share of its slack takes them as its slack."""
-STEP_CALLS, TRIAL_CALLS = 150, 20
-"""Roughly the Python calls in a step and in a trial point, for the count of work."""
+from dccp_ext.newton.loop.workspace import NewtonWorkspace
+from dccp_ext.newton.settings import KKT, NEWTON
+from dccp_ext.program.evaluation import evaluate
+from dccp_ext.program.program import Level
 
 
-@dataclass(frozen=True)
-class Direction:
+class Bounds(NamedTuple):
+    """On the unknowns. A finite one that leaves room is an output ``sign * (unknown - limit)``."""
+
+    lower: Array
+    upper: Array
+    unknowns: Array
+    signs: Array
+    limits: Array
+
+
+class Scales(NamedTuple):
+    """The sizes against which steps, residuals and the barrier parameter are measured."""
+
+    unknowns: Array
+    arguments: Array
+    outputs: Array
+    """The same for all the entries of one cone."""
+    objective: float
+    regularisation: Array | None = None
+    """A factor on each unknown's primal regularisation."""
+
+    def change_from(self, other: "Scales") -> float:
+        """The largest factor between two scales of the objective or of an unknown."""
+        ratios = np.append(self.unknowns / other.unknowns, self.objective / other.objective)
+        return float(max(ratios.max(), 1 / ratios.min()))
+
+
+@dataclass(slots=True)
+class State:
+    unknowns: Array
+    terms: Array
+    slacks: Array
+    """Strictly inside the cones, and in the end equal to their outputs."""
+    duals: Array
+    multipliers: Array
+    """Those of the equalities."""
+    residuals: Array
+    """Of all outputs but the objective."""
+    violation: float
+    worst: float
+    """The sum of the residuals' sizes, and the largest, in their scales."""
+    objective: float
+    barrier: float
+    """All that the barrier parameter multiplies in the cost."""
+
+
+class Direction(NamedTuple):
     unknowns: Array
     slacks: Array
     multipliers: Array
-
-    def times(self, share: float) -> "Direction":
-        return Direction(share * self.unknowns, share * self.slacks, share * self.multipliers)
+    slope: float
+    """Of the cost."""
 
 
 class BarrierProblem:
+    """`start` gives it a state. Then `fill`, `factor` and `direction` make a Newton step."""
+
     def __init__(
         self,
-        space: Space,
-        goal: Goal,
+        workspace: NewtonWorkspace,
+        constants: Array,
+        bounds: Bounds,
         scales: Scales,
         mu: float,
-        box: tuple[Array, Array],
-        state: State,
     ) -> None:
-        self.space, self.form, self.goal, self.mu, self.box = space, space.form, goal, mu, box
-        self._denominators = [
-            b.terms for b in self.form.batches if isinstance(b.kernel, Reciprocal)
-        ]
+        self.workspace, self.bounds, self.scales, self.mu = workspace, bounds, scales, mu
+        self.form = form = workspace.form
+        count, end = bounds.signs.size, form.outputs.stop
+        self.cones = Cones(form.curved, form.inequalities.stop + count)
+        self.equality_count = form.coned.start - 1
+        self.outputs = slice(form.outputs.start, None)
+        self.coned = slice(form.outputs.start + form.coned.start, None)
+        """These two are slices of the terms."""
+        self.constants = np.concatenate([constants, -bounds.signs * bounds.limits])
+        rows = Csr(bounds.signs, 1 + bounds.unknowns, np.arange(count + 1), (count, form.width))
+        self._levels = form.levels + [Level(slice(end, end + count), rows, [])] * (count > 0)
+        self._whole, self.jacobian = workspace.jacobian.matrices(bounds.unknowns, bounds.signs)
+        self._columns = np.zeros(form.width)
+        self.goal = np.zeros(scales.outputs.size)
+        self.goal[0] = 1
+        self.pull: tuple[Array, Array] | None = None
+        """Weights and a centre: half the weighted squared distance then joins the barrier."""
+        self.idle_outputs = NO_INDICES
+        """Those that no unknown enters."""
         self.work = 0.0
-        self.state = state
-        self.rescale(scales)
-        self.move_to(state)
+        self._trial_work = KKT.trial_calls * CALL + ENTRY * self.constants.size
+
+    def terms_at(self, unknowns: Array) -> Array | None:
+        """None outside the domain."""
+        self._columns[1 : 1 + unknowns.size], terms = unknowns, self.constants.copy()
+        return None if evaluate(self._levels, self._columns, terms) else terms
+
+    def start(self, unknowns: Array, terms: Array, slacks: Array, multipliers: Array) -> None:
+        """With the duals of the central path."""
+        self._set_scales(self.scales, slacks)
+        duals = self.mu * self.cones.inverse(slacks)
+        self.move_to(self.state_at(unknowns, terms, slacks, duals, multipliers))
 
     def rescale(self, scales: Scales) -> None:
-        self.scales, self._is_system_scaled = scales, False
-        sizes = scales.outputs[self.form.coned].copy()
-        for each in self.form.barriers:
-            mean = each.of(self.state.slacks) @ each.identity / each.degree
-            each.of(sizes)[:] = np.maximum(each.of(sizes), mean[:, None])
-        self.damping = DAMPING * self.space.identity / sizes
+        self._set_scales(scales, self.state.slacks)
+        self.refresh()
 
-    def move_to(self, state: State) -> None:
-        self.state, self._slopes = state, self.form.slopes(state.terms)
-        self.space.jacobian.refill(self._slopes)
-        self.residuals, self._inverse = self.residuals_at(state), self.space.inverse(state.slacks)
+    def _set_scales(self, scales: Scales, slacks: Array) -> None:
+        self.scales, self._token, identity = scales, object(), self.cones.identity
+        self._steps = scales.unknowns * (self.bounds.lower < self.bounds.upper)
+        self._spreads, self._inverse_spreads = scales.outputs[1:], 1 / scales.outputs[1:]
+        sizes = np.maximum(self._spreads[self.equality_count :], self.cones.mean(slacks * identity))
+        self.damping = NEWTON.damping * identity / sizes
 
-    def residuals_at(self, state: State) -> Array:
-        residuals = state.terms[self.form.outputs][1:].copy()
-        residuals[state.multipliers.size :] -= state.slacks
-        return residuals
+    def state_at(
+        self, unknowns: Array, terms: Array, slacks: Array, duals: Array, multipliers: Array
+    ) -> State:
+        outputs = terms[self.outputs]
+        residuals = outputs[1:].copy()
+        residuals[self.equality_count :] -= slacks
+        sizes = abs(residuals)
+        violation, worst = sizes.dot(self._inverse_spreads), largest(sizes * self._inverse_spreads)
+        barrier = self.cones.barrier(slacks) + self.damping.dot(slacks)
+        if self.pull is not None:
+            barrier += self.pull[0].dot(np.square(unknowns - self.pull[1])) / 2
+        return State(
+            *(unknowns, terms, slacks, duals, multipliers, residuals),
+            *(float(violation), worst, float(self.goal.dot(outputs)), float(barrier)),
+        )
 
-    def violations(self, residuals: Array) -> Array:
-        return abs(residuals) / self.scales.outputs[1:]
+    def refresh(self) -> None:
+        """After a change of the scales, the damping or the multipliers."""
+        old = self.state
+        self.move_to(self.state_at(old.unknowns, old.terms, old.slacks, old.duals, old.multipliers))
+
+    def is_inside(self, state: State) -> bool:
+        """Whether the outputs lie strictly inside their cones."""
+        return bool((self.cones.least(state.terms[self.coned]) > 0).all())
 
     def cost(self, state: State) -> float:
-        goal = self.goal
-        cost = goal.weights @ state.terms[self.form.outputs]
-        if goal.pull is not None:
-            cost += goal.pull @ np.square(state.unknowns - goal.centre) / 2
-        cost += self.mu * (self.space.barrier(state.slacks) + self.damping @ state.slacks)
-        return float(cost / self.scales.objective)
+        return (state.objective + self.mu * state.barrier) / self.scales.objective
 
-    def slope(self, direction: Direction) -> float:
-        """Of the `cost`."""
-        slope = self._gradient(self.goal.weights) @ direction.unknowns
-        slope += self.mu * (self.damping - self._inverse) @ direction.slacks
-        return float(slope / self.scales.objective)
+    def move_to(self, state: State) -> None:
+        """Takes the first derivatives there, and the scaled error in stationarity."""
+        self.state, self._slopes = state, self.form.slopes(state.terms)
+        self.workspace.jacobian.refill(self.jacobian.data, self._slopes)
+        self.inverse = self.cones.inverse(state.slacks)
+        weights = self.weights(self.mu * self.damping - state.duals)
+        typical = abs(weights[1:]).dot(self._spreads) / max(self._spreads.size, 1)
+        scale = max(self.scales.objective, float(typical) / NEWTON.large_multipliers)
+        self.dual_error = largest(abs(self.gradient(weights) * self._steps)) / scale
 
-    def errors(self) -> tuple[float, float]:
-        """Of stationarity and of feasibility, in their scales."""
-        scales, weights = self.scales, self.weights(self.state.duals)
-        typical = abs(weights[1:]) @ scales.outputs[1:] / max(weights.size - 1, 1)
-        dual = abs(self._gradient(weights) * scales.unknowns).max(initial=0)
-        dual /= max(scales.objective, typical / LARGE_MULTIPLIERS)
-        return float(dual), float(self.violations(self.residuals).max(initial=0))
-
-    def weights(self, duals: Array) -> Array:
+    def weights(self, on_cones: Array) -> Array:
         """The Lagrangian's, on the outputs."""
-        on_cones = self.mu * self.damping - duals
-        return self.goal.weights + np.concatenate([[0], self.state.multipliers, on_cones])
+        weights = np.concatenate([_ZERO, self.state.multipliers, on_cones])
+        weights += self.goal
+        return weights
 
-    def _gradient(self, weights: Array) -> Array:
-        gradient = self.space.jacobian.transposed @ weights
-        if self.goal.pull is not None:
-            gradient += self.goal.pull * (self.state.unknowns - self.goal.centre)
+    def gradient(self, weights: Array) -> Array:
+        gradient = transposed_product(self.jacobian, weights)
+        if self.pull is not None:
+            gradient += self.mu * self.pull[0] * (self.state.unknowns - self.pull[1])
         return gradient
 
-    def fill(self, curvature: float = 1.0) -> System:
-        """The system at the present state, with this share of the Lagrangian's Hessian."""
+    def fill(self, has_curvature: bool = True) -> None:
+        """Puts the present state in the KKT system, with or without the Lagrangian's Hessian."""
         state, form, scales = self.state, self.form, self.scales
         # The damping is left out, as it would bend a convex row the wrong way.
-        weights = self.weights(state.duals + self.mu * self.damping)
-        columns = form.node_weights(self._slopes, curvature * weights)
-        hessians: list[Hessians] = [
-            b.kernel.hessians(b.args(state.terms), b.args(scales.arguments)).times(
-                columns[b.columns]
-            )
-            for b in form.batches
-        ]
-        self._hessians = hessians
-        self._scalings = [b.scaling(b.of(state.slacks), b.of(state.duals)) for b in form.barriers]
-        self._system = system = self.space.system(hessians + self._scalings)
-        if not self._is_system_scaled:
-            system.scale(scales.unknowns, scales.outputs[form.equalities], scales.objective)
-            self._is_system_scaled = True
-        system.fill(self.space.jacobian, hessians + self._scalings)
-        self.work += system.fill_work + STEP_CALLS * CALL
-        return system
-
-    def factor(self, shift: Array | float, relief: float, evenly: bool = False) -> bool:
-        pull, scales = self.goal.pull, self.scales
-        self.work += self._system.factor_work
-        own = 0.0 if pull is None else pull * scales.unknowns**2 / scales.objective
-        return self._system.factor(
-            own + (shift if evenly else np.maximum(shift * scales.shares, LEAST_SHIFT)), relief
+        self._node_weights = weights = form.node_weights(self._slopes, self.weights(-state.duals))
+        if not has_curvature:
+            weights[1:] = 0
+        self._hessians = form.hessians(state.terms, scales.arguments)
+        self.scaling = ratios, curved = self.cones.scaling(state.slacks, state.duals)
+        self._barrier_slopes = self.mu * (self.damping - self.inverse)
+        hessians = [*self._hessians, *curved, SparseHessians(ratios[form.inequalities, None])]
+        self.system = system = self.workspace.system(hessians)
+        if system.user is not self._token:
+            system.scale(self._steps, self._spreads[: self.equality_count], scales.objective)
+            system.user = self._token
+        diagonal: Array = np.bincount(
+            self.bounds.unknowns, ratios[form.inequalities.stop :], form.size
         )
+        if self.pull is not None:
+            diagonal = diagonal + self.mu * self.pull[0]
+        system.fill(self.jacobian.data, hessians, weights, diagonal)
+        self.work += system.fill_work
+
+    def factor(self, primal: Array | float, dual: Array | float = NEWTON.first_dual) -> bool:
+        """Whether the system has the inertia of a minimum under these regularisations."""
+        self.work += self.system.factor_work
+        return self.system.factor(primal, dual)
 
     def direction(self, residuals: Array) -> Direction | None:
         """The step that would remove these residuals and reach the central path."""
-        on_equalities, on_cones = np.split(residuals, [self.state.multipliers.size])
-        gradient = self._gradient(self.weights(self.mu * self._inverse - self.scaled(on_cones)))
-        solution = self._system.solve(-np.concatenate([gradient, on_equalities]))
-        if solution is None:
+        count, size = self.equality_count, self.form.size
+        on_cones = residuals[count:]
+        weights = self.weights(self._barrier_slopes + self.cones.scaled(self.scaling, on_cones))
+        if (solution := self.system.solve(self.gradient(weights), residuals[:count])) is None:
             return None
-        step, multipliers = solution[: self.form.size], solution[self.form.size :]
-        slacks = (self.space.jacobian.outputs @ step)[self.form.coned] + on_cones
-        return Direction(step, slacks, multipliers)
+        step = solution[:size]
+        changes = product(self.jacobian, step)
+        slacks = changes[1 + count :] + on_cones
+        slope = self.goal.dot(changes) + self._barrier_slopes.dot(slacks)
+        if self.pull is not None:
+            slope += self.mu * (self.pull[0] * (self.state.unknowns - self.pull[1])).dot(step)
+        return Direction(step, slacks, solution[size:], float(slope) / self.scales.objective)
 
-    def straightened(
-        self, straight: Direction, taken: Direction, reached: State
-    ) -> Direction | None:
+    def accelerated(self, straight: Array, taken: Direction, reached: State) -> Direction | None:
         """A step that gives the atoms' arguments the values that ``straight`` predicts for them.
 
         It corrects ``taken``, which ``reached`` others, and so bends with a narrow valley. Least
         squares solvers know this as geodesic acceleration.
         """
-        matrix, batches = self.space.jacobian.whole, self.form.batches
-        errors = reached.terms - self.state.terms - matrix @ straight.unknowns
-        forces = np.zeros(errors.size)
-        for batch, hessians in zip(batches, self._hessians, strict=True):
-            forces[batch.terms] = hessians.along(batch.args(errors)[:, None]).ravel()
-        solution = self._system.solve(-np.append(forces @ matrix, 0 * self.state.multipliers))
-        if solution is None:
+        errors = reached.terms - self.state.terms - product(self._whole, straight)
+        forces = np.zeros(self.outputs.start)
+        for batch, hessians in zip(self.form.batches, self._hessians, strict=True):
+            own = hessians.along(batch.args(errors)[:, None])[:, 0]
+            forces[batch.terms] = (own * self._node_weights[batch.columns, None]).ravel()
+        gradient = transposed_product(self._whole, finite(forces))
+        if (solution := self.system.solve(gradient, np.zeros(self.equality_count))) is None:
             return None
         step = solution[: self.form.size]
-        slacks = (self.space.jacobian.outputs @ step)[self.form.coned]
-        return Direction(taken.unknowns + step, taken.slacks + slacks, taken.multipliers)
+        slacks = product(self.jacobian, step)[1 + self.equality_count :]
+        return taken._replace(unknowns=taken.unknowns + step, slacks=taken.slacks + slacks)
 
-    def dual_step(self, direction: Direction) -> Array:
-        return self.mu * self._inverse - self.state.duals - self.scaled(direction.slacks)
+    def duals_after(self, direction: Direction, to_boundary: float) -> tuple[Array, float]:
+        """The duals after their own step, which their cones may shorten, and its length."""
+        duals = self.state.duals
+        change = self.mu * self.inverse - duals - self.cones.scaled(self.scaling, direction.slacks)
+        length = self.cones.longest_step(duals, change, to_boundary)
+        return duals + (change if length == 1 else length * change), length
 
-    def scaled(self, steps: Array) -> Array:
-        pairs = zip(self.form.barriers, self._scalings, strict=True)
-        return joined([each.scaled(by, each.of(steps)).ravel() for each, by in pairs], float)
-
-    def trial(self, direction: Direction, share: float) -> State | None:
-        """None outside the domain, or past a pole."""
-        state, (lower, upper) = self.state, self.box
+    def trial(self, direction: Direction, length: float) -> State | None:
+        """The state after a step, with the old duals. None outside the domain, or past a pole."""
+        state, (step, slacks, multipliers, _) = self.state, direction
+        if length != 1:
+            step, slacks, multipliers = length * step, length * slacks, length * multipliers
         # The slacks keep the bounds, but for rounding.
-        unknowns = np.minimum(np.maximum(state.unknowns + share * direction.unknowns, lower), upper)
-        terms = self.form.terms_at(unknowns)
-        self.work += TRIAL_CALLS * CALL + ENTRY * state.terms.size
-        if terms is None or any((terms[b] * state.terms[b] <= 0).any() for b in self._denominators):
+        unknowns = np.minimum(
+            np.maximum(state.unknowns + step, self.bounds.lower), self.bounds.upper
+        )
+        if self.form.black_boxes.size and self._is_too_far(unknowns - state.unknowns):
             return None
-        slacks = state.slacks + share * direction.slacks
-        for each in self.form.barriers:
-            own, slack = each.of(terms[self.form.outputs][self.form.coned]), each.of(slacks)
-            np.copyto(slack, own, where=each.least(own - CLOSE_TO_SLACK * slack)[:, None] > 0)
-        multipliers = state.multipliers + share * direction.multipliers
-        return State(unknowns, terms, slacks, state.duals, multipliers)
+        self.work += self._trial_work
+        if (terms := self.terms_at(unknowns)) is None:
+            return None
+        poles = self.form.denominators
+        if poles.size and np.count_nonzero(terms[poles] * state.terms[poles] <= 0):
+            return None
+        slacks, outputs = state.slacks + slacks, terms[self.coned]
+        np.putmask(slacks, self.cones.least(outputs - NEWTON.close_to_slack * slacks) > 0, outputs)
+        return self.state_at(unknowns, terms, slacks, state.duals, state.multipliers + multipliers)
+
+    def _is_too_far(self, step: Array) -> bool:
+        """Whether an argument of a user's function would move by more than its own size.
+
+        Far from where it was meant to run, a simulator can take minutes or never return.
+        """
+        own = self.form.black_boxes
+        sizes = np.maximum(abs(self.state.terms[own]), self.scales.arguments[own])
+        return bool((abs(product(self._whole, step)[own]) > sizes).any())
+
+    def estimate_multipliers(self) -> None:
+        """Those of the equalities, by least squares."""
+        if not self.equality_count:
+            return
+        self.fill(has_curvature=False)
+        if self.factor(1.0) and (found := self.direction(0 * self.state.residuals)):
+            forces = abs(found.multipliers) * self._spreads[: self.equality_count]
+            if largest(forces) < NEWTON.largest_estimate * self.scales.objective:
+                self.state.multipliers = self.state.multipliers + found.multipliers
+                self.move_to(self.state)
+
+
+_ZERO = np.zeros(1)

@@ -1,115 +1,104 @@
-"""A smooth form with its derivatives and its linear system, which are set up once."""
+"""A smooth form with its patterns and its ordering, kept from one solve to the next.
 
-from dataclasses import dataclass
+What is kept depends on no bound and no constant, and no answer depends on its being kept.
+"""
+
+import threading
+import weakref
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra, maximum_bipartite_matching
 
-from dccp_ext.arrays import Array, joined
+from dccp_ext.arrays import Array, with_columns
 from dccp_ext.kernels.hessians import Hessians
-from dccp_ext.newton.form.smooth_form import SmoothForm
+from dccp_ext.newton.form.balls import ball_radii
+from dccp_ext.newton.form.relaxation import Relaxation
+from dccp_ext.newton.form.smooth_form import SmoothForm, smooth_form
 from dccp_ext.newton.kkt.jacobian import Jacobian
-from dccp_ext.newton.kkt.system import System
-
-CURVED_BOUNDARY = 0.9
-"""Nearer to a curved boundary, a slack would have no room left to slide along it."""
+from dccp_ext.newton.kkt.system import KKTSystem
+from dccp_ext.program.program import Lineage, Program
 
 
-@dataclass(frozen=True)
-class Scales:
-    """The sizes against which steps, residuals and the barrier are measured."""
-
-    unknowns: Array
-    arguments: Array
-    outputs: Array
-    """The same for all the entries of one cone."""
-    objective: float
-    shares: Array
-    """How much of a shift of the Hessian each unknown takes."""
-
-    def change_from(self, other: "Scales") -> float:
-        """The largest factor between two scales of the objective or of an unknown."""
-        ratios = np.append(self.unknowns / other.unknowns, self.objective / other.objective)
-        return float(max(ratios.max(), 1 / ratios.min()))
-
-
-@dataclass(frozen=True)
-class State:
-    unknowns: Array
-    terms: Array
-    slacks: Array
-    """Strictly inside the cones, and in the end equal to their outputs."""
-    duals: Array
-    multipliers: Array
-    """Those of the equalities."""
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Minimise ``weights @ outputs + pull @ (unknowns - centre)^2 / 2``."""
-
-    weights: Array
-    pull: Array | None = None
-    centre: Array | float = 0.0
-
-
-class Space:
-    def __init__(self, form: SmoothForm, earlier: "Space | None" = None) -> None:
-        """Takes over from ``earlier`` whatever would come out the same."""
-        self.form = form
-        self.jacobian: Jacobian
-        self._system: System | None = None
-        if earlier is None or form.outline != earlier.form.outline:
-            self.jacobian = Jacobian(form)
-            return
-        is_same = form.has_coefficients_of(earlier.form)
-        self.jacobian = earlier.jacobian if is_same else Jacobian(form)
-        if is_same or self.jacobian.has_pattern_of(earlier.jacobian):
+class NewtonWorkspace:
+    def __init__(self, form: SmoothForm, earlier: "NewtonWorkspace | None" = None) -> None:
+        """Takes over the KKT system of an ``earlier`` one, if that would come out the same."""
+        self.form, self.jacobian = form, Jacobian(form)
+        self._system: KKTSystem | None = None
+        self._relaxed: tuple[Relaxation, NewtonWorkspace] | None = None
+        is_alike = earlier is not None and form.outline == earlier.form.outline
+        if earlier and is_alike and self.jacobian.has_pattern_of(earlier.jacobian):
             self._system = earlier._system
 
-    def system(self, hessians: list[Hessians]) -> System:
-        self._system = self._system or System(self.form, self.jacobian, hessians)
+    def system(self, hessians: list[Hessians]) -> KKTSystem:
+        self._system = self._system or KKTSystem(self.form, self.jacobian, hessians)
         return self._system
 
-    @cached_property
-    def identity(self) -> Array:
-        """The identity of each cone, end to end."""
-        tiles = [
-            np.tile(each.identity, (each.rows.stop - each.rows.start) // each.size)
-            for each in self.form.barriers
-        ]
-        return joined(tiles, float)
+    def relaxed(self, program: Program) -> tuple[Relaxation, "NewtonWorkspace"]:
+        """For the restoration phase."""
+        if self._relaxed is None:
+            relaxation = Relaxation(self.form, program)
+            self._relaxed = relaxation, NewtonWorkspace(relaxation.form)
+        return self._relaxed
+
+    def constant_outputs(self, is_free: Array) -> Array:
+        """Which outputs depend on none of these unknowns."""
+        starts = self.jacobian.indptr[self.form.outputs.start :]
+        if np.count_nonzero(is_free) == is_free.size:
+            return self._is_empty
+        counts = np.concatenate([[0], is_free[self.jacobian.indices[starts[0] :]].cumsum()])
+        return np.diff(counts[starts - starts[0]]) == 0
 
     @cached_property
-    def degree(self) -> float:
-        """The duality gap on the central path, over the barrier's weight."""
-        return max(float(self.identity.sum()), 1.0)
+    def is_overdetermined(self) -> Array | None:
+        """Marks the equalities that outnumber the unknowns in them, if any do.
 
-    def inverse(self, points: Array) -> Array:
-        return joined([each.inverse(each.of(points)).ravel() for each in self.form.barriers], float)
-
-    def is_inside(self, terms: Array) -> bool:
-        """Whether the outputs lie strictly inside their cones."""
-        outputs = terms[self.form.outputs][self.form.coned]
-        return all((each.least(each.of(outputs)) > 0).all() for each in self.form.barriers)
-
-    def barrier(self, slacks: Array) -> float:
-        return sum(each.value(each.of(slacks)) for each in self.form.barriers)
-
-    def largest_product(self, slacks: Array, duals: Array) -> float:
-        """The largest duality gap in one cone, over its degree."""
-        products = slacks * duals
-        own = (
-            each.of(products).sum(axis=1).max(initial=0) / each.degree
-            for each in self.form.barriers
+        As in the Dulmage-Mendelsohn decomposition, they are the rows that a largest matching leaves
+        over, and those that an alternating path reaches from there.
+        """
+        form, jacobian = self.form, self.jacobian
+        starts = jacobian.indptr[form.outputs.start :][1 : form.coned.start + 1]
+        if (count := starts.size - 1) < 2:
+            return None
+        indices = jacobian.indices[starts[0] : starts[-1]]
+        rows = sp.csr_array(
+            (np.ones(indices.size), indices, starts - starts[0]), (count, form.size)
         )
-        return float(max(own, default=0.0))
+        partners = maximum_bipartite_matching(rows, perm_type="row")
+        is_left = np.diff(starts) > 0
+        is_left[partners[partners >= 0]] = False
+        if not is_left.any():
+            return None
+        links = with_columns(rows, np.maximum(partners, 0)[indices], count)
+        return np.isfinite(dijkstra(links, indices=np.flatnonzero(is_left), min_only=True))
 
-    def longest_share(self, points: Array, steps: Array, boundary: float) -> float:
-        """The share of the steps, at most one, that goes this part of the way to the boundary."""
-        own = [
-            each.shrinkage(each.of(points), each.of(steps))
-            / (boundary if each.size == 1 else min(boundary, CURVED_BOUNDARY))
-            for each in self.form.barriers
-        ]
-        return 1 / max([1.0, *own])
+    @cached_property
+    def _is_empty(self) -> Array:
+        return np.diff(self.jacobian.indptr[self.form.outputs.start :]) == 0
+
+
+class _Kept(threading.local):
+    """Each thread has its own, as the steps write to them."""
+
+    def __init__(self) -> None:
+        self.workspaces: weakref.WeakKeyDictionary[
+            Lineage, tuple[object, list[bytes], NewtonWorkspace]
+        ] = weakref.WeakKeyDictionary()
+
+
+_kept = _Kept()
+
+
+def workspace_for(program: Program) -> NewtonWorkspace:
+    structure, earlier_choices, workspace = _kept.workspaces.get(program.lineage, (None, [], None))
+    box, pairs = program.declared_box, np.array([each.constraints for each in program.opposites])
+    # What the constants decide about the form.
+    choices = [a.tobytes() for a in (box.lower < box.upper, box.lower_row, box.upper_row, pairs)]
+    if workspace is not None and structure is program.structure and choices == earlier_choices:
+        radii = workspace.form.radii
+        if not program.has_kinks or np.array_equal(radii, ball_radii(program)):
+            return workspace
+    workspace = NewtonWorkspace(smooth_form(program), workspace)
+    _kept.workspaces[program.lineage] = program.structure, choices, workspace
+    return workspace

@@ -1,37 +1,29 @@
-"""Solves a barrier problem that is convex once some of its unknowns are held."""
+"""Phases that need no line search, as their problems are convex or their steps least squares."""
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from dccp_ext.arrays import Array
-from dccp_ext.newton.loop.main import BLOCKED, FALL, RISE
-from dccp_ext.newton.loop.problem import BarrierProblem
-from dccp_ext.newton.loop.regularisation import FIRST_RELIEF
-from dccp_ext.newton.loop.workspace import State
+from dccp_ext.newton.loop.main import Phase, iterate
+from dccp_ext.newton.loop.problem import BarrierProblem, Direction, State
+from dccp_ext.newton.settings import NEWTON
+from dccp_ext.termination.reasons import Termination
 
-MOST_STEPS = 30
-"""About those of a solve from a cold start."""
-BOUNDARY, OPEN = 0.9, 0.7
-"""A step goes this share of the way to a boundary. If this much of it fits, the barrier falls."""
-CENTRED = 1e-3
-"""The squared Newton decrement at which the steps end."""
 HOLDING = 1e30
-"""A shift that leaves an unknown no step, and the pattern as it is."""
-ROUNDINGS = (0.0, *10.0 ** np.arange(-12, 1))
-"""Shifts to try. The Hessian is definite but for rounding."""
-MARGIN = 4.0
-"""Over the least such shift, at which the factors are still all rounding."""
+"""A regularisation that leaves an unknown no step, and the pattern as it is."""
 
 
 def hold(problem: BarrierProblem, is_held: Array) -> float | None:
-    """Fill and factor the system with these unknowns held. Returns a shift that covers rounding."""
+    """Fill and factor the system with these unknowns held, where it is definite but for rounding.
+
+    Returns a regularisation that covers the rounding.
+    """
     problem.fill()
-    for shift in ROUNDINGS:
-        if problem.factor(shift + HOLDING * is_held, FIRST_RELIEF, evenly=True):
-            return MARGIN * shift
+    for primal in (0.0, *10.0 ** np.arange(-12, 1)):
+        if problem.factor(primal + HOLDING * is_held):
+            return NEWTON.rounding_margin * primal
     return None
 
 
@@ -43,38 +35,17 @@ def centred(
     ceiling: float,
     check_time: Callable[[], None],
 ) -> State | None:
-    """The centre for the ``outer`` barrier weight, by primal-dual steps from the weight ``mu``.
+    """The centre of ``outer`` with some unknowns held, by steps from the parameter ``mu``.
 
     None if it is not found, or is shown to cost more than ``ceiling``.
     """
-    problem, space = copy.copy(outer), outer.space
+    problem = copy.copy(outer)
     problem.mu, problem.work = mu, 0.0
     try:
         problem.move_to(start)
-        for _ in range(MOST_STEPS):
-            check_time()
-            state = problem.state
-            if hold(problem, is_held) is None:
-                return None
-            if (direction := problem.direction(problem.residuals)) is None:
-                return None
-            change = problem.dual_step(direction)
-            share = space.longest_share(state.slacks, direction.slacks, BOUNDARY)
-            dual_share = space.longest_share(state.duals, change, BOUNDARY)
-            if (trial := problem.trial(direction, share)) is None:
-                return None
-            decrement = direction.slacks @ problem.scaled(direction.slacks) / problem.mu
-            problem.move_to(replace(trial, duals=state.duals + dual_share * change))
-            least = min(share, dual_share)
-            if problem.mu == outer.mu and least == 1 and decrement < CENTRED:
-                return problem.state
-            if dual_share == 1 and _dual_bound(outer, problem) > ceiling:
-                return None
-            if least < BLOCKED:
-                problem.mu *= RISE
-            elif least > OPEN:
-                problem.mu = max(outer.mu, problem.mu * FALL)
-        return None
+        phase = _Centring(problem, outer, is_held, ceiling)
+        termination = iterate(phase, NEWTON.centring_steps, check_time)
+        return problem.state if termination is Termination.FINISHED else None
     except np.linalg.LinAlgError:
         return None
     finally:
@@ -82,12 +53,76 @@ def centred(
         outer.move_to(outer.state)  # The two share one Jacobian.
 
 
-def _dual_bound(outer: BarrierProblem, inner: BarrierProblem) -> float:
-    """The least that the outer cost can be, given inner duals that are feasible."""
-    state, space = inner.state, outer.space
-    on_slacks = state.duals - (inner.mu - outer.mu) * outer.damping
-    if any((each.least(each.of(on_slacks)) <= 0).any() for each in outer.form.barriers):
-        return -np.inf
-    bound = inner.weights(state.duals) @ state.terms[outer.form.outputs]
-    bound += outer.mu * (space.degree + space.barrier(outer.mu * space.inverse(on_slacks)))
-    return float(bound / outer.scales.objective)
+class _Centring(Phase):
+    def __init__(
+        self, problem: BarrierProblem, outer: BarrierProblem, is_held: Array, ceiling: float
+    ) -> None:
+        super().__init__(problem)
+        self._outer, self._is_held, self._ceiling = outer, is_held, ceiling
+        self._length = self._dual_length = NEWTON.open_step
+
+    def update_barrier(self) -> None:
+        if self._length < NEWTON.blocked:
+            self.problem.mu *= NEWTON.rise
+        elif self._length > NEWTON.open_step:
+            self.problem.mu = max(self._outer.mu, self.problem.mu * NEWTON.fall)
+
+    def direction(self) -> Direction | None:
+        is_definite = hold(self.problem, self._is_held) is not None
+        return self.problem.direction(self.problem.state.residuals) if is_definite else None
+
+    def line_search(self, direction: Direction) -> State | None:
+        problem, steps, fraction = self.problem, direction.slacks, NEWTON.to_curved_boundary
+        length = problem.cones.longest_step(problem.state.slacks, steps, fraction)
+        if (trial := problem.trial(direction, length)) is not None:
+            trial.duals, self._dual_length = problem.duals_after(direction, fraction)
+            self._length = min(length, self._dual_length)
+            self._decrement = steps @ problem.cones.scaled(problem.scaling, steps) / problem.mu
+        return trial
+
+    def test(self) -> Termination | None:
+        is_last = self.problem.mu == self._outer.mu
+        if is_last and self._length == 1 and self._decrement < NEWTON.decrement:
+            return Termination.FINISHED
+        is_dear = self._dual_length == 1 and self._dual_bound() > self._ceiling
+        return Termination.STALLED if is_dear else None
+
+    def _dual_bound(self) -> float:
+        """The least that the outer cost can be, given inner duals that are feasible."""
+        inner, outer, state, cones = (
+            self.problem,
+            self._outer,
+            self.problem.state,
+            self.problem.cones,
+        )
+        on_slacks = state.duals - (inner.mu - outer.mu) * outer.damping
+        if (cones.least(on_slacks) <= 0).any():
+            return -np.inf
+        bound = inner.weights(inner.mu * inner.damping - state.duals) @ state.terms[outer.outputs]
+        bound += outer.mu * (cones.degree + cones.barrier(outer.mu * cones.inverse(on_slacks)))
+        return float(bound / outer.scales.objective)
+
+
+class Settling(Phase):
+    """Least-squares steps onto the constraints, with no regard to the objective."""
+
+    def __init__(self, problem: BarrierProblem, is_settled: Callable[[Array], bool]) -> None:
+        """``is_settled`` is asked about the unknowns."""
+        super().__init__(problem)
+        problem.goal, self._is_settled = 0 * problem.goal, is_settled
+
+    def update_barrier(self) -> None:
+        pass
+
+    def direction(self) -> Direction | None:
+        problem = self.problem
+        problem.fill(has_curvature=False)
+        return problem.direction(problem.state.residuals) if problem.factor(1.0) else None
+
+    def line_search(self, direction: Direction) -> State | None:
+        slacks, fraction = self.problem.state.slacks, NEWTON.to_boundary
+        length = self.problem.cones.longest_step(slacks, direction.slacks, fraction)
+        return self.problem.trial(direction._replace(multipliers=0 * direction.multipliers), length)
+
+    def test(self) -> Termination | None:
+        return Termination.FINISHED if self._is_settled(self.problem.state.unknowns) else None
