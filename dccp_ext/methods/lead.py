@@ -8,8 +8,8 @@ where a model is combinatorial at heart.
 from dccp_ext.convex.screening import optional_rows
 from dccp_ext.kernels.base import Domain
 from dccp_ext.methods.settings import DEFAULT
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.newton.method import has_newton_steps
-from dccp_ext.newton.sides import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 

@@ -10,7 +10,7 @@ from dccp_ext.conic.data import ConicProgram, ConicSolution
 from dccp_ext.convex.settings import CONVEX
 from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.run import Run
-from dccp_ext.newton.plan import DENSE_SPEED, plan_for
+from dccp_ext.newton.kkt.plan import DENSE_SPEED, plan_for
 from dccp_ext.subproblem.model import Subproblem
 
 RATION, FIRST_RATION = 7e8, 5e9

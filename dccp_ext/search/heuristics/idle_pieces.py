@@ -6,7 +6,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array, joined
 from dccp_ext.kernels.vector import LogSumExp, Max
-from dccp_ext.newton.sides import pressures_on
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.gradients import shortest_steps
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program

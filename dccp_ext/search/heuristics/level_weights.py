@@ -8,7 +8,7 @@ from dccp_ext.arrays import Array, row_range
 from dccp_ext.convex.stepper import OneStep
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import NegLog, Power
-from dccp_ext.newton.sides import pressures_on
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.scheduler import Scheduler

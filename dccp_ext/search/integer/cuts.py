@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse, joined
 from dccp_ext.conic.cones import Cone, shortfall, triangle, unpack
 from dccp_ext.kernels.indefinite import Reciprocal
-from dccp_ext.newton.sides import pressures_on
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch, ConeBatch, Program
 from dccp_ext.search.integer.ranges import Ranges

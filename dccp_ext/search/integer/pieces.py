@@ -10,7 +10,7 @@ from dccp_ext.kernels.base import Kernel
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Abs
 from dccp_ext.kernels.vector import Max
-from dccp_ext.newton.sides import pressures_on
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.program import Batch, Program
 from dccp_ext.search.integer.cuts import curvatures
 from dccp_ext.search.integer.linear import Linear
