@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from dccp_ext.rules.spelling import function_name
 from dccp_ext.rules.table import RULES, Rule
 
 PAGE = Path(__file__).parents[1] / "docs" / "rules.md"
@@ -15,14 +16,7 @@ SPELLINGS = {
     "MulExpression": "@",
     "DivExpression": "/",
     "index": "x[...]",
-    "QuadForm": "quad_form",
-    "MatrixFrac": "matrix_frac",
-    "GeoMean": "geo_mean",
-    "PartialProblem": "partial_optimize",
-    "SuppFuncAtom": "suppfunc",
-    "diag_vec": "diag",
     "psd_wrap": "psd_wrap",
-    "SmoothFunction": "dc.smooth",
     **dict.fromkeys(("special_index", "diag_mat", "Promote", "KnownConvex", "SymbolicQuadForm")),
 }
 
@@ -37,7 +31,7 @@ def spelling(kind):
         return f"logic.{name}"
     if kind.__module__.startswith("dccp_ext."):
         return f"dc.{kind.label}"
-    return name[0].lower() + name[1:]
+    return function_name(kind)
 
 
 def tables():

@@ -70,10 +70,10 @@ REFUSED = {
     "eye_minus_inv": lambda x: cp.eye_minus_inv(cp.diag(x)),
     "pf_eigenvalue": lambda x: cp.pf_eigenvalue(cp.diag(x)),
     "gen_lambda_max": lambda x: cp.gen_lambda_max(cp.diag(x), np.eye(2)),
-    "Indicator": lambda x: indicator([cp.norm(x) == 1]),
+    "indicator": lambda x: indicator([cp.norm(x) == 1]),
     "perspective": lambda x: cp.perspective(x[0] * x[1], cp.Variable(nonneg=True)),
-    "PartialProblem": nonconvex_partial_problem,
-    "QuadForm": lambda x: QuadForm(x, cp.Variable((2, 2), symmetric=True)),
+    "partial_optimize": nonconvex_partial_problem,
+    "quad_form": lambda x: QuadForm(x, cp.Variable((2, 2), symmetric=True)),
 }
 
 
