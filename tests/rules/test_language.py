@@ -356,15 +356,12 @@ def restore_recursion_limit():
     sys.setrecursionlimit(limit)
 
 
-def test_a_thousand_levels_are_solved_if_cvxpy_may_recurse(restore_recursion_limit):
+def test_a_thousand_levels_are_solved_once_cvxpy_has_built_them(restore_recursion_limit):
     x = cp.Variable(value=0.9)
     sys.setrecursionlimit(30_000)
     problem = cp.Problem(cp.Minimize(nested(x, 1000) + cp.square(x - 1)))
     sys.setrecursionlimit(restore_recursion_limit)
     assert len(compile_program(lower_problem(problem)).program.levels) > 1000
-    with pytest.raises(RecursionError, match="cvxpy's own recursion"):
-        dc.solve(problem)
-    sys.setrecursionlimit(30_000)
     assert dc.solve(problem).value == pytest.approx(1 / 3, abs=1e-6)
 
 
