@@ -10,7 +10,7 @@ import pytest
 SOURCE = Path(__file__).parents[1] / "dccp_ext"
 # A package may import those before it, except that the first two stand side by side.
 ORDER = [
-    *("atoms", "conic", "kernels", "tape", "rules", "inspection", "program", "compiler"),
+    *("atoms", "conic", "kernels", "tape", "rules", "program", "compiler", "inspection"),
     *("subproblem", "termination", "local", "convex", "newton", "methods", "search", "certify"),
     *("sensitivity", "driver", "testing"),
 ]

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, joined, row_range
+from dccp_ext.arrays import NO_INDICES, Array, Sparse, joined, row_range
 from dccp_ext.compiler.analysis import analyse, box_of, sole_variables
 from dccp_ext.compiler.constants import LiveConstants, live_constants
 from dccp_ext.compiler.graph import Graph, graph_of
@@ -210,6 +210,12 @@ def compile_program(
 def _rewritten(
     variables: Array, spared: Array, check_time: Callable[[], None], graph: Graph
 ) -> Terms:
+    return in_levels(rewritten_graph(graph, spared, check_time), variables)
+
+
+def rewritten_graph(
+    graph: Graph, spared: Array = NO_INDICES, check_time: Callable[[], None] = lambda: None
+) -> Graph:
     """The graph itself stays as it is."""
     graph = replace(graph, nodes=list(graph.nodes))
     check_time()
@@ -224,7 +230,7 @@ def _rewritten(
     collect_quadratics(graph, spared)
     triangulate_norms(graph)
     check_time()
-    return in_levels(graph, variables)
+    return graph
 
 
 def _confine_black_boxes(program: Program) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -97,6 +98,8 @@ class Rule:
     """What `explain` should point out, if anything."""
     check: Check | None = None
     """Refuses the uses of the atom that the rule does not cover."""
+    is_conic: bool = True
+    """Whether a subproblem holds it as it is, wherever it is tagged convex."""
 
 
 LINEAR, CONVEX, CONCAVE = "linear", "convex", "concave"
@@ -107,6 +110,9 @@ SMOOTH = "smooth, bounded by its tangent and a square"
 HALF_ANGLE = "atan of a ratio with a root"
 DEFINED = "written in other atoms"
 LOGICAL = "boolean variables and linear constraints"
+
+
+_inexact = partial(Rule, is_conic=False)
 
 
 def defined_as(expand: Callable[[Any], cp.Expression]) -> Rule:
@@ -122,7 +128,7 @@ def defined_as(expand: Callable[[Any], cp.Expression]) -> Rule:
 
 
 def smooth_elementwise(kernel: SmoothElementwise, check: Check | None = None) -> Rule:
-    return Rule(SMOOTH, of_kernel(kernel), splits.smooth(kernel.lipschitz), check=check)
+    return _inexact(SMOOTH, of_kernel(kernel), splits.smooth(kernel.lipschitz), check=check)
 
 
 def _linear(lower: Lower, split: splits.SplitRule = splits.linear) -> Rule:
@@ -276,15 +282,15 @@ RULES: dict[type, Rule | Refusal] = {
     special.Atan: smooth_elementwise(ATAN),
     special.Erf: smooth_elementwise(ERF),
     special.LogNdtr: smooth_elementwise(LOG_NDTR),
-    special.GammaLn: Rule(SMOOTH, of_kernel(LogGamma())),
+    special.GammaLn: _inexact(SMOOTH, of_kernel(LogGamma())),
     special.Atan2: Rule(
         SMOOTH, of_kernel(Angle()), restate=restatements.atan2, remark=remarks.atan2
     ),
-    special.Asin: Rule(HALF_ANGLE, functions.asin, splits.arcsine),
-    special.Acos: Rule(HALF_ANGLE, functions.acos, splits.arcsine),
+    special.Asin: _inexact(HALF_ANGLE, functions.asin, splits.arcsine),
+    special.Acos: _inexact(HALF_ANGLE, functions.acos, splits.arcsine),
     special.VariablePower: Rule("exp(y log x)", functions.power, restate=restatements.power),
-    Interp: Rule(
-        "a convex table minus another",
+    Interp: _inexact(
+        "two convex tables, each bounded by chords or its tangent",
         functions.interp,
         splits.through(definitions.hinges),
         remark=remarks.interp,
