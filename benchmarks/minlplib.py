@@ -49,16 +49,16 @@ def _apply(name: str, arg: Any) -> Any:
     if name not in FUNCTIONS:
         raise ValueError(f"The function {name} is not one of {', '.join(FUNCTIONS)}.")
     if not isinstance(arg, cp.Expression):
-        return getattr(np, name)(arg)
+        return getattr(np, name)(arg)  # NumPy passes SCIP's expressions on to their own methods.
     return getattr(cp.nlp if name in ("sin", "cos") else cp, name)(arg)
 
 
 def _raised(base: Any, exponent: Any) -> Any:
     """Whole powers take either sign of the base, which most of cvxpy's do not."""
-    if isinstance(exponent, cp.Expression):
-        return cp.exp(exponent * _apply("log", base))
+    if not isinstance(exponent, float | int):
+        return _apply("exp", exponent * _apply("log", base))
     if not isinstance(base, cp.Expression):
-        return np.power(base, exponent)
+        return base**exponent
     if exponent % 1:
         return cp.power(base, exponent, approx=False)
     if exponent <= 1:
@@ -68,41 +68,58 @@ def _raised(base: Any, exponent: Any) -> Any:
     return cp.square(base) ** (exponent // 2) if exponent > 2 else cp.square(base)
 
 
-def _read(node: str | ast.expr, x: Any) -> Any:
+def read(node: str | ast.expr, x: Any) -> Any:
     """A formula's expression if ``x`` is a Variable, and its value if ``x`` is an array."""
     if isinstance(node, str):
         node = ast.parse(node, mode="eval").body
     if isinstance(node, ast.BinOp):
         combine = _raised if isinstance(node.op, ast.Pow) else BINARY[type(node.op)]
-        return combine(_read(node.left, x), _read(node.right, x))
+        return combine(read(node.left, x), read(node.right, x))
     if isinstance(node, ast.UnaryOp):
-        inner = _read(node.operand, x)
+        inner = read(node.operand, x)
         return -inner if isinstance(node.op, ast.USub) else inner
     if isinstance(node, ast.Call):
-        return _apply(ast.unparse(node.func), _read(node.args[0], x))
+        return _apply(ast.unparse(node.func), read(node.args[0], x))
     if isinstance(node, ast.Subscript):
         return x[ast.literal_eval(node.slice)]
     return float(ast.literal_eval(node))
 
 
-def _excess(left: Any, relation: str, right: float) -> Any:
+def excess_of(left: Any, relation: str, right: float) -> Any:
     return right - left if relation == ">=" else left - right
+
+
+def limits_of(instance: dict[str, Any]) -> list[np.ndarray]:
+    return [
+        np.nan_to_num(np.array(instance[side], dtype=float), nan=far)
+        for side, far in (("lower", -np.inf), ("upper", np.inf))
+    ]
+
+
+def problem_of(instance: dict[str, Any]) -> tuple[cp.Problem, cp.Variable]:
+    """As one to minimise."""
+    limits, whole = limits_of(instance), instance.get("integer")
+    x = cp.Variable(limits[0].size, bounds=limits, integer=(whole,) if whole else False)
+    sign = 1 if instance["sense"] == "min" else -1
+    constraints = []
+    for left, relation, right in instance["constraints"]:
+        excess = excess_of(read(left, x), relation, right)
+        constraints.append(excess == 0 if relation == "==" else excess <= 0)
+    return cp.Problem(cp.Minimize(sign * read(instance["objective"], x)), constraints), x
+
+
+def is_met(instance: dict[str, Any], x: np.ndarray) -> bool:
+    def holds(left: str, relation: str, right: float) -> bool:
+        excess = excess_of(read(left, x), relation, right)
+        return bool((abs(excess) if relation == "==" else excess) <= FEASIBLE * max(1, abs(right)))
+
+    return all(holds(*each) for each in instance["constraints"])
 
 
 def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certify: bool) -> Score:
     """Feasibility and value are judged from the point alone, by NumPy."""
     warnings.simplefilter("ignore")
-    lower, upper = (
-        np.nan_to_num(np.array(instance[side], dtype=float), nan=far)
-        for side, far in (("lower", -np.inf), ("upper", np.inf))
-    )
-    x = cp.Variable(lower.size, bounds=[lower, upper])
-    sign = 1 if instance["sense"] == "min" else -1
-    constraints = []
-    for left, relation, right in instance["constraints"]:
-        excess = _excess(_read(left, x), relation, right)
-        constraints.append(excess == 0 if relation == "==" else excess <= 0)
-    problem = cp.Problem(cp.Minimize(sign * _read(instance["objective"], x)), constraints)
+    (problem, x), sign = problem_of(instance), 1 if instance["sense"] == "min" else -1
     seconds = SECONDS_TO_CERTIFY if certify else SECONDS_PER_START * best_of
     result = dc.solve(
         problem, method, best_of=best_of, seed=seed, time_limit=seconds, certify=certify
@@ -113,12 +130,8 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
         proof = (result.gap, (result.bound - sign * instance["best"]) / unit)
     if x.value is None:
         return Score(result.status, False, False, result.total_time, *proof, result.heuristics)
-    is_feasible = True
-    for left, relation, right in instance["constraints"]:
-        excess = _excess(_read(left, x.value), relation, right)
-        size = abs(excess) if relation == "==" else excess
-        is_feasible &= bool(size <= FEASIBLE * max(1, abs(right)))
-    gap = sign * (_read(instance["objective"], x.value) - instance["best"])
+    is_feasible = is_met(instance, x.value)
+    gap = sign * (read(instance["objective"], x.value) - instance["best"])
     is_best = is_feasible and bool(gap <= AS_GOOD * unit)
     return Score(result.status, is_feasible, is_best, result.total_time, *proof, result.heuristics)
 
