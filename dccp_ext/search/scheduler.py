@@ -127,7 +127,7 @@ class Scheduler:
 
         Each of its local solves gets so much work, and Newton steps lead unless it is convex.
         """
-        kept = self.program, self.incumbent, self._known
+        kept = self.program, self.incumbent, self._known, self.origin, self.newton_leads
         self.program, self._known, self._uncounted_steps = program, (), len(self.history)
         self.incumbent = Incumbent(self.settings.tol, self.settings.feas_tol)
         self.newton_leads = (
@@ -137,7 +137,8 @@ class Scheduler:
         try:
             yield
         finally:
-            (self.program, self.incumbent, self._known), self.origin = kept, None
+            self.program, self.incumbent, self._known, self.origin, self.newton_leads = kept
+            self._uncounted_steps, self._most_work = 0, math.inf
 
     def visit(
         self, start: Iterate, algorithm: Algorithm, bounds: tuple[Array, Array], steps: int
@@ -156,7 +157,7 @@ class Scheduler:
         """A point with whole integers. If a ``purpose`` led to a gain, the history says so."""
         before, self.incumbent = self.incumbent, self.incumbent.including(iterate)
         old, point = before.best, iterate.point
-        if not (purpose and before.is_feasible(point)):
+        if not (purpose and self._integers.size and before.is_feasible(point)):
             return
         if old is None or not before.is_feasible(old.point) or before.is_better(point, old.point):
             self.history.append(record := self._node_record(iterate, purpose, is_gain=True))
@@ -166,7 +167,8 @@ class Scheduler:
     def count_node(self, purpose: str) -> None:
         """The observer gets the best point so far, and so a chance to stop the search."""
         self.nodes, best = self.nodes + 1, self.incumbent.best
-        if self._observe and best and self._show(self._node_record(best, purpose, is_gain=False)):
+        is_seen = self._observe is not None and self._integers.size
+        if is_seen and best and self._show(self._node_record(best, purpose, is_gain=False)):
             raise Halt(Termination.CALLBACK)
 
     def _node_record(self, iterate: Iterate, purpose: str, is_gain: bool) -> Record:

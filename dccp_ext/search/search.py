@@ -12,7 +12,6 @@ from dccp_ext.methods.papers.handover import Method, PaperSteps, Polish
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding, halted, judged
 from dccp_ext.search.heuristics.basin import resume, second_opinion, shake
-from dccp_ext.search.heuristics.complements import switch_complements
 from dccp_ext.search.heuristics.envelopes import start_from_envelopes
 from dccp_ext.search.heuristics.exchanges import exchange_items
 from dccp_ext.search.heuristics.flips import flip_choices
@@ -21,7 +20,8 @@ from dccp_ext.search.heuristics.level_weights import level_the_weights
 from dccp_ext.search.heuristics.refits import refit
 from dccp_ext.search.heuristics.saddles import leave_saddles
 from dccp_ext.search.integer.portfolio import search_integers
-from dccp_ext.search.integer.routes import needs_search
+from dccp_ext.search.integer.routes import bound_of_whole, needs_search
+from dccp_ext.search.integer.undeclared import choose_pieces
 from dccp_ext.search.placement import confirm, may_be_an_answer, place
 from dccp_ext.search.scheduler import Heuristic, Scheduler
 from dccp_ext.search.starts import Start, restarts
@@ -34,7 +34,7 @@ BEYOND_BASIN: tuple[Heuristic, ...] = (
     relocate_idle_pieces,
     flip_choices,
     exchange_items,
-    switch_complements,
+    choose_pieces,
     start_from_envelopes,
 )
 """Neither a paper's method nor a re-solve runs these."""
@@ -55,6 +55,8 @@ def search(
                 _search_integers(scheduler, paper, start)
             else:
                 _search(scheduler, None if program.is_convex else paper, start)
+                if program.integers.size and (answer := scheduler.incumbent.answer()):
+                    scheduler.bound = bound_of_whole(settings.solver, answer.point)
         except Halt as halt:
             return halted(scheduler, halt)
         except KeyboardInterrupt:

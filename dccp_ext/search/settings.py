@@ -82,11 +82,12 @@ class SearchSettings:
     """The steps alone seldom find a good order."""
     walk_share: float = 0.2
     """Of that, for each tabu walk."""
-    complements: Allowance = Allowance(1.0, 6e7)
-    zero_factor: float = 1e-4
-    """In its spread: a factor that counts as zero."""
-    release: float = 0.5
-    """In its spread: the value that it gets."""
+    choices: Allowance = Allowance(1.0, 6e7)
+    """For complementarity pairs and the pieces of kinks."""
+    thorough_choices: Allowance = Allowance(3.0, 3e9)
+    """For one start of many."""
+    most_choices: int = 300
+    """With more, even one master problem would outlast many starts."""
     envelopes: Allowance = Allowance(1.0, 4e7)
     thorough_envelopes: Allowance = Allowance(1.0, 4e8)
     """For the second start of many."""

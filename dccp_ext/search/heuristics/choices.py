@@ -19,8 +19,8 @@ class Choices:
     variables: Array
     low: Array
     high: Array
-    stride: float
-    """The most that one change moves a variable by."""
+    strides: Array
+    """The most that one change moves each variable by."""
     swaps: Array
     """Pairs of positions in ``variables`` that share a linear row: one rises, one falls."""
 
@@ -28,14 +28,14 @@ class Choices:
         """With each value that lies between two choices moved to the nearer."""
         values, x = x[self.variables], x.copy()
         nearer = np.where(values - self.low < self.high - values, self.low, self.high)
-        x[self.variables] = nearer if np.isinf(self.stride) else values
+        x[self.variables] = np.where(np.isinf(self.strides), nearer, np.round(values))
         return x
 
     def changes(self, x: Array) -> tuple[Array, Array]:
         """For each flip and swap, two variables and their new values. A flip names one twice."""
         values = x[self.variables]
-        up = np.minimum(values + self.stride, self.high)
-        down = np.maximum(values - self.stride, self.low)
+        up = np.minimum(values + self.strides, self.high)
+        down = np.maximum(values - self.strides, self.low)
         rising, falling = np.flatnonzero(up > values), np.flatnonzero(down < values)
         first, second = self.swaps[
             (up > values)[self.swaps[:, 0]] & (down < values)[self.swaps[:, 1]]
@@ -54,20 +54,15 @@ def choices_at(point: Point) -> Choices | None:
     if np.isnan(low).all() and _is_at_a_corner(point):
         is_boxed = np.isfinite(program.box.upper - program.box.lower)
         low, high = np.where(is_boxed, (program.box.lower, program.box.upper), np.nan)
-    return _choices(program, np.flatnonzero(low < high), low, high, np.inf)
+    return choices_between(program, low, high)
 
 
-def whole_choices(program: Program, lower: Array, upper: Array) -> Choices | None:
-    """The integers, between whole bounds."""
-    return _choices(program, program.integers[(lower < upper)[program.integers]], lower, upper, 1)
-
-
-def _choices(
-    program: Program, variables: Array, low: Array, high: Array, stride: float
-) -> Choices | None:
-    if not variables.size:
+def choices_between(program: Program, low: Array, high: Array) -> Choices | None:
+    """An integer has every value between its two, another variable just those, and NaN none."""
+    if not (variables := np.flatnonzero(low < high)).size:
         return None
-    return Choices(variables, low[variables], high[variables], stride, _swaps(program, variables))
+    strides = np.where(np.isin(variables, program.integers), 1, np.inf)
+    return Choices(variables, low[variables], high[variables], strides, _swaps(program, variables))
 
 
 def _two_values(point: Point) -> tuple[Array, Array]:

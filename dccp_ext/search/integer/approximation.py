@@ -6,41 +6,41 @@ nonlinear programs".
 
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import NO_INDICES, Array
 from dccp_ext.conic.data import ConicStatus
 from dccp_ext.program.point import Point
 from dccp_ext.search.integer.master import Master, Proposals
 from dccp_ext.search.integer.nodes import Nodes, Strategy
-from dccp_ext.search.integer.ranges import Propagator, Ranges
 from dccp_ext.search.integer.settings import INTEGER
 
 
-def closed(propagate: Propagator, ranges: Ranges, point: Point, cutoff: float) -> Ranges:
+def _closed(box: Array, point: Point) -> Array:
     """With every open end some way beyond a point, since only a finite range has an envelope."""
-    if np.isfinite(ranges.variables).all():
-        return ranges
-    x = np.clip(point.x, *ranges.variables)
+    x = np.clip(point.x, *box)
     ends = x + np.outer([-1, 1], INTEGER.reach * np.maximum(abs(x), point.program.units))
-    box = np.where(np.isinf(ranges.variables), ends, ranges.variables)
-    return propagate(box, cutoff) or ranges
+    return np.where(np.isinf(box), ends, box)
 
 
 class Approximation:
     def __init__(self, nodes: Nodes, master: Master, root: Point) -> None:
         self._nodes, self._master, self._root = nodes, master, root
+        self.is_exhausted = False
+        """Whether it has found nothing better left, with or without a proof."""
 
-    def refine(self) -> Strategy:
+    def refine(self, must_close: bool = False) -> Strategy:
         """Over the whole box, with ever more cuts and pieces, until nothing better is left."""
-        nodes, limit, must_close = self._nodes, INTEGER.master_nodes, False
+        nodes, master, limit = self._nodes, self._master, INTEGER.master_nodes
         while True:
+            pieces = master.pieces.count
             found, is_new = self.round(nodes.box, limit, False, must_close)
             if not must_close:
                 nodes.prove(found.bound)
             if found.status is ConicStatus.UNBOUNDED and not must_close:
                 must_close = True
             elif found.status is ConicStatus.STOPPED:
-                limit *= 1 if found.columns and is_new else 2
+                limit *= 1 if master.pieces.count > pieces else 2
             elif not is_new:
+                self.is_exhausted = found.status is ConicStatus.INFEASIBLE
                 return
             yield
 
@@ -52,17 +52,17 @@ class Approximation:
             yield
 
     def round(
-        self, box: Array, limit: int, is_guess: bool, must_close: bool
+        self, box: Array, limit: int, is_guess: bool, must_close: bool, zeros: Array = NO_INDICES
     ) -> tuple[Proposals, bool]:
         """One master problem and its completions. Also says whether the next one will differ."""
         nodes, master, cutoff = self._nodes, self._master, self._nodes.cutoff
         while nodes.unseen:
             master.learn(nodes.unseen.popleft())
-        if (ranges := nodes.propagate(box, cutoff)) is None:
+        if (ranges := nodes.propagate(box, cutoff, zeros)) is None:
             return Proposals(ConicStatus.INFEASIBLE, [], np.inf), False
-        if must_close:
+        if must_close and np.isinf(ranges.variables).any():
             centre = self._root if nodes.best is None else nodes.best.point
-            ranges = closed(nodes.propagate, ranges, centre, cutoff)
+            ranges = nodes.propagate(_closed(ranges.variables, centre), cutoff, zeros) or ranges
         found, is_new = master.solve(ranges, cutoff, limit, is_guess), False
         nodes.scheduler.count_node(nodes.purpose)
         for rank, columns in enumerate(found.columns):

@@ -88,9 +88,7 @@ class Cuts:
                 is_new &= signs * values > 0
             if (own := np.flatnonzero(is_new)).size:
                 # A slope that is next to nothing only spoils the row's scaling.
-                slopes = np.where(
-                    abs(slopes) * spreads > INTEGER.pinned * sizes[:, None], slopes, 0
-                )
+                slopes = np.where(abs(slopes) * spreads > INTEGER.loose * sizes[:, None], slopes, 0)
                 nodes, constants = batch.columns.start + own, (slopes * args).sum(axis=1) - values
                 rest = self._rows(np.c_[nodes, 0 * own], np.c_[np.ones(own.size), constants[own]])
                 rows = rest - self._combined(batch.argument_terms(own), slopes[own])

@@ -94,7 +94,9 @@ class Linear:
         matrix = sp.csr_array((weights, (rows, sources)), (self._height, self._width))[is_kept]
         is_equality = joined(self._is_equality)[is_kept]
         matrix = _tightened(sp.csr_array(matrix @ expansion), is_equality, ranges, is_whole)
-        matrix = sp.csr_array(matrix @ sp.diags_array(scales))
+        matrix = _pruned(
+            sp.csr_array(matrix @ sp.diags_array(scales)), ranges / scales, is_equality
+        )
         offset, matrix = matrix[:, [self.ONE]].toarray()[:, 0], matrix[:, 1:]
         factors, widest = _equilibrated(matrix)
         lower, upper = ranges[:, 1:] / scales[1:]
@@ -126,6 +128,16 @@ def _tightened(matrix: Sparse, is_equality: Array, ranges: Array, is_whole: Arra
     entries = joined([weights - cut, np.minimum(cut, 0)])
     places = np.tile(rows, 2), joined([columns, 0 * columns])
     return sp.csr_array((entries, places), matrix.shape)
+
+
+def _pruned(matrix: Sparse, ranges: Array, is_equality: Array) -> Sparse:
+    """An inequality's term that can add next to nothing gives way to the most that it can add."""
+    rows, columns, weights = entry_rows(matrix), matrix.indices, matrix.data
+    ends = weights * ranges[:, columns]
+    largest = group_max(rows, abs(weights) * (columns > 0), is_equality.size)[rows]
+    is_idle = (abs(ends[1] - ends[0]) < INTEGER.loose * largest) & ~is_equality[rows]
+    entries = np.where(is_idle, ends.max(axis=0), weights)
+    return sp.csr_array((entries, (rows, np.where(is_idle, 0, columns))), matrix.shape)
 
 
 def _equilibrated(matrix: Sparse) -> tuple[Array, float]:

@@ -34,6 +34,7 @@ class Proposals:
     """The best first. Their nodes need not have their true values."""
     bound: float
     """On the points within the ranges that beat the cutoff; minus infinity if nothing is proved."""
+    nodes: int = 0
 
 
 class Master:
@@ -71,7 +72,7 @@ class Master:
     def exclude(self, x: Array, is_settled: bool) -> bool:
         """Rules out an assignment of binaries from the guesses, or if settled from every master."""
         entry = (np.round(x[self._program.integers]) > self._least).tobytes(), is_settled
-        if is_new := bool(self._is_binary and entry not in self._excluded):
+        if is_new := bool(self._is_binary and self._least.size and entry not in self._excluded):
             self._excluded.append(entry)
         return is_new
 
@@ -85,7 +86,7 @@ class Master:
         columns = [np.append(1, each * scaled.scales)[:width] for each in points if each.size]
         bound = np.inf if solution.status is ConicStatus.INFEASIBLE else solution.bound * self._unit
         is_proof = pieces.is_relaxation and scaled.is_well_scaled and not is_guess
-        return Proposals(solution.status, columns, bound if is_proof else -np.inf)
+        return Proposals(solution.status, columns, bound if is_proof else -np.inf, solution.nodes)
 
     def _built(self, ranges: Ranges, cutoff: float, pieces: Pieces, is_guess: bool) -> Linear:
         program = self._program
@@ -123,6 +124,7 @@ class Master:
         entries = scaled.conic.matrix.nnz
         pivots = solution.iterations if name in ("HIGHS", "SCIPY") else entries
         work = INTEGER.master_work + INTEGER.master_entry_work * entries
+        work += solution.nodes * INTEGER.branch_entry_work * entries
         work += pivots * (INTEGER.pivot_work + INTEGER.pivot_entry_work * entries)
         scheduler.counters += Counters(work, time.perf_counter() - began, name)
         scheduler.check_time()
@@ -140,9 +142,10 @@ def _options(name: str, nodes: int, seed: int) -> dict[str, Any]:
         return {}
     return {
         "mip_max_nodes": nodes,
-        "mip_rel_gap": INTEGER.master_gap,
         "mip_improving_solution_save": True,
         "mip_allow_restart": False,
+        "mip_allow_cut_separation_at_nodes": False,
+        "mip_detect_symmetry": False,
         "mip_pscost_minreliable": 0,
         "mip_heuristic_run_feasibility_jump": False,
         "mip_heuristic_run_rins": False,

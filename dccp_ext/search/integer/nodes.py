@@ -58,12 +58,12 @@ class NodeSteps:
 
 
 class Nodes:
-    def __init__(self, scheduler: Scheduler, steps: NodeSteps) -> None:
+    def __init__(self, scheduler: Scheduler, steps: Algorithm) -> None:
         self.scheduler, self._steps, self.program = scheduler, steps, scheduler.program
         self.relaxed, self.integers = self.program.relaxed(), self.program.integers
         self.propagate = Propagator(scheduler, self.program)
         self.box = np.array([self.program.box.lower, self.program.box.upper])
-        self.purpose = ""
+        self.purpose, self._constant = "", float(self.program.matrix[self.program.objective, 0])
         self.unseen: deque[Iterate] = deque(maxlen=INTEGER.remembered_points)
         """The ends of local solves that the master problem has yet to learn from."""
         self.node_work = INTEGER.node_work + INTEGER.node_entry_work * self.program.matrix.nnz
@@ -88,9 +88,18 @@ class Nodes:
 
     @property
     def cutoff(self) -> float:
+        return self._short_of_best(INTEGER.gap)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.bound >= self._short_of_best(INTEGER.proved_gap)
+
+    def _short_of_best(self, gap: float) -> float:
+        """A constant in the objective does not widen the gap."""
         if (best := self.best) is None:
             return np.inf
-        return best.point.objective - INTEGER.gap * gap_size(best.point)
+        value = best.point.objective
+        return value - gap * max(min(abs(value), abs(value - self._constant)), gap_size(best.point))
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

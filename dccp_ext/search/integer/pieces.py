@@ -51,7 +51,7 @@ class Pieces:
         self._argument = firsts[which]
         """For each term, the first that equals it."""
         self._breakpoints: dict[int, Array] = defaultdict(lambda: np.zeros(0))
-        self._pairs = complementary(program, ranges)
+        self.pairs = complementary(program, ranges)
         self._is_of_binaries, self._values = _integer_terms(program, ranges)
         self._factors = np.full(self._signs.size, -1)
         """For each node, the term whose range is divided."""
@@ -77,6 +77,10 @@ class Pieces:
                         self._divide(term, np.zeros(1))
                     elif not self._signs[column]:
                         self._divide(term, _turns(batch.kernel, *ranges.terms[:, term]))
+
+    @property
+    def count(self) -> int:
+        return sum(each.size for each in self._breakpoints.values())
 
     def _divide(self, term: int, at: Array) -> None:
         argument = int(self._argument[term])
@@ -146,7 +150,7 @@ class Pieces:
                     pieces = self._pieces(term, *ranges.terms[:, term])
                     chosen[term] = pieces, linear.choices((1, len(pieces)))
                 self._mix(linear, batch, columns[arguments == term], *chosen[term], ranges)
-        _choose_zero(linear, self._pairs, ranges)
+        _choose_zero(linear, self.pairs, ranges)
 
     def _sides(self, columns: Array) -> Array:
         return np.array([self._is_pressed[columns], self._is_raised[columns]])

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.arrays import Array, entry_rows
+from dccp_ext.arrays import NO_INDICES, Array, entry_rows, with_entries
+from dccp_ext.compiler.rewrites.simplify import row_keys
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.kernels.indefinite import Product, Reciprocal
@@ -26,7 +27,7 @@ class Ranges:
 
 
 class Propagator:
-    CALL_WORK, ENTRY_WORK = 3e4, 60.0
+    CALL_WORK, ENTRY_WORK = 1e5, 150.0
 
     def __init__(self, scheduler: Scheduler, program: Program) -> None:
         self._program, self._spend, matrix = program, scheduler.spend, program.matrix
@@ -36,13 +37,19 @@ class Propagator:
         # Which end of its column's range makes an entry least, and which makes it greatest.
         self._ends = np.array([self._weights < 0, self._weights > 0], dtype=np.intp)
         self._limits = _limits(program)
-        self._work = self.CALL_WORK * (5 + len(program.batches)) + self.ENTRY_WORK * matrix.nnz
+        self._work = self.CALL_WORK * (3 + len(program.batches)) + self.ENTRY_WORK * matrix.nnz
 
-    def __call__(self, box: Array, cutoff: float = np.inf) -> Ranges | None:
-        """None if the box holds no feasible point with an objective up to the cutoff."""
+    def __call__(
+        self, box: Array, cutoff: float = np.inf, zeros: Array = NO_INDICES
+    ) -> Ranges | None:
+        """None if the box holds no feasible point with an objective up to the cutoff.
+
+        ``zeros`` are terms that must vanish.
+        """
         program, terms = self._program, self._limits.copy()
         columns = np.repeat([[-np.inf], [np.inf]], program.matrix.shape[1], axis=1)
         columns[:, 0], columns[:, program.variables], terms[1, program.objective] = 1, box, cutoff
+        terms[:, zeros] = 0
         for _ in range(INTEGER.rounds):
             self._spend(self._work)
             before = columns.copy()
@@ -106,7 +113,13 @@ def _limits(program: Program) -> Array:
         signed = {Cone.SOC: [0], Cone.EXP: [1, 2], Cone.POW: [0, 1]}.get(cones.cone)
         diagonal = packed_positions(matrix_order(cones.terms.shape[1])).diagonal()
         limits[0, cones.terms[:, signed or diagonal]] = 0
-    return limits
+    # An argument that is also a row, or its negative, has that row's limits.
+    keys = row_keys(program.matrix), row_keys(with_entries(program.matrix, -program.matrix.data))
+    _, groups = np.unique(np.concatenate(keys), return_inverse=True)
+    most = np.full(groups.size, np.inf)
+    np.minimum.at(most, groups, np.append(limits[1], -limits[0]))
+    upper, negated = most[groups].reshape(2, -1)
+    return np.array([-negated + 0.0, upper])
 
 
 def _narrow(ranges: Array, lower: Array, upper: Array) -> None:

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from dccp_ext import cvxpy_internals
+from dccp_ext.conic.backends import highs
 from dccp_ext.conic.choice import Solver
 from dccp_ext.kernels.scalar import Abs
 from dccp_ext.kernels.shared import Shared
@@ -39,3 +40,11 @@ def needs_search(program: Program, solver: Solver) -> bool:
 def solvers_for(solver: Solver) -> tuple[Solver, Solver]:
     """For the master problems, and for the relaxations. The user's gets those that it is for."""
     return (solver, Solver()) if _takes_integers(solver) else (Solver(), solver)
+
+
+def bound_of_whole(solver: Solver, answer: Point) -> float:
+    """Where a solver has finished the whole program: its value, less the gap that it may leave."""
+    if solver.name not in (None, "HIGHS", "SCIPY", "SCIP"):
+        return -np.inf  # Others call a point optimal at whatever gap their options allow.
+    relative = highs.DEFAULT_RELATIVE_GAP * abs(answer.objective)
+    return answer.objective - max(relative, highs.DEFAULT_ABSOLUTE_GAP * answer.objective_spread)

@@ -8,6 +8,8 @@ class Shares:
     """Of the work, for each strategy."""
 
     master: float = 3.0
+    undeclared_master: float = 0.25
+    """In a continuous program."""
     tangents: float = 1.5
     tree: float = 2.0
     dives: float = 1.0
@@ -31,12 +33,19 @@ class IntegerSettings:
     patience: float = 0.6
     """Of the budget: the search ends once so much has gone by without a gain."""
     after_tree: float = 0.1
-    """The same once the tree is exhausted, if that is more than the search has taken so far."""
+    """The same once the tree or the master problem is exhausted, or else as much again."""
     shares: Shares = Shares()
-    reward: float = 0.5
-    """The share of its cost that a strategy is charged for a turn that gains."""
+    reward: float = 2.0
+    """The factor on a strategy's share if it gains, or closes `closing` of the gap."""
+    closing: float = 0.15
+    half_life: float = 100.0
+    """In nodes of its own: how fast the share falls otherwise."""
+    leeway: float = 4.0
+    """The share stays within this factor of its first value."""
     gap: float = 1e-5
     """Relative to the objective: a smaller gain is not looked for."""
+    proved_gap: float = 1e-4
+    """The same: a bound this near ends the search, as it does HiGHS's own."""
     far: float = 1e6
     """Where integers end whose relaxation is unbounded."""
 
@@ -66,14 +75,14 @@ class IntegerSettings:
     """Relative: a range this narrow is a point."""
 
     # The master problem.
-    master_nodes: int = 200
-    """Of its own tree, at first. They double whenever they run out with no point."""
-    master_gap: float = 1e-3
-    master_work: float = 1e7
-    """What one solve costs, apart from the next three."""
+    master_nodes: int = 300
+    """Of its own tree, at first. They double whenever they run out."""
+    master_work: float = 1.5e7
+    """What one solve costs, apart from the next four."""
     master_entry_work: float = 3e3
-    pivot_work: float = 3e4
-    pivot_entry_work: float = 10.0
+    pivot_work: float = 4e4
+    pivot_entry_work: float = 3.0
+    branch_entry_work: float = 200.0
     proposals: int = 3
     """Of the points that one solve passes: the best so many are completed."""
     widest_row: float = 1e7
@@ -101,25 +110,32 @@ class IntegerSettings:
     margin: float = 0.1
     """The least share of a piece on either side of a new breakpoint."""
     remembered_points: int = 20
-    """At which nonconvex constraints keep their tangents."""
+    """At which the tangents of nonconvex constraints are checked."""
+    tangents_per_row: int = 25
     elastic: float = 10.0
     """The penalty parameter of such a tangent, in its multiplier or natural unit."""
 
     # Neighbourhoods.
     first_free: int = 20
     """Integers that the first neighbourhood leaves free."""
+    first_pairs: int = 8
+    """The same for complementarity pairs, whose big-M rows are harder."""
     growth: float = 1.3
-    """The factor on that number, up after a search that ends in vain and down after a hard one."""
+    """The factor on that number, down after a master problem that runs out of nodes."""
+    easy: int = 10
+    """It goes up after one that finds in so few nodes that nothing is better."""
     most_free: float = 0.7
     """The greatest share of them."""
     fewest_for_parts: int = 8
     """With fewer integers, the whole model is as easy as a part."""
     part_rounds: int = 3
     """Master problems for one neighbourhood."""
-    by_root: float = 0.3
-    """The share of the neighbourhoods that free what differs from the relaxation."""
+    by_doubt: float = 0.3
+    """The share of the neighbourhoods that free the choices which are in doubt."""
     spreading: int = 4
-    """The others free what is linked to a few integers, through so many rows."""
+    """The others free what is linked to a few seeds, through so many rows."""
+    per_seed: int = 10
+    """The fewest free choices for each seed after the first."""
     most_neighbours: int = 100
     """Single changes of one incumbent that get a local solve."""
     most_walks: int = 10

@@ -4,7 +4,7 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext.search import search
-from dccp_ext.search.heuristics.complements import switch_complements
+from dccp_ext.search.integer.undeclared import choose_pieces
 
 
 @pytest.mark.parametrize("spell", [lambda a, b: cp.multiply(a, b) == 0, lambda a, b: a @ b <= 0])
@@ -17,5 +17,5 @@ def test_the_factor_that_costs_less_to_zero_vanishes(spell, monkeypatch):
     dc.solve(problem)
     wishes.value = np.array([3.0, 1.0])
     assert dc.solve(problem).value == pytest.approx(3**2 + 1**2, abs=1e-4)
-    monkeypatch.setattr(search, "WITHIN_BASIN", (switch_complements,))
+    monkeypatch.setattr(search, "WITHIN_BASIN", (choose_pieces,))
     assert dc.solve(problem).value == pytest.approx(2**2 + 1**2, abs=1e-4)

@@ -1,0 +1,89 @@
+"""The strategies of the search take turns, and those that gain get more of the work."""
+
+from dataclasses import dataclass
+
+from dccp_ext.conic.choice import Solver
+from dccp_ext.search.integer.approximation import Approximation
+from dccp_ext.search.integer.master import Master
+from dccp_ext.search.integer.neighbours import Neighbours
+from dccp_ext.search.integer.nodes import Nodes, Strategy
+from dccp_ext.search.integer.parts import Parts
+from dccp_ext.search.integer.ranges import Ranges
+from dccp_ext.search.integer.settings import INTEGER
+from dccp_ext.search.integer.tree import Tree, fresh_dives
+from dccp_ext.search.scheduler import Tally
+from dccp_ext.termination.incumbent import Iterate
+
+
+@dataclass
+class _Turn:
+    name: str
+    strategy: Strategy
+    share: float
+    charged: float = 0.0
+    favour: float = 1.0
+
+    def charge(self, cost: float, has_paid: bool) -> None:
+        factor = INTEGER.reward if has_paid else 0.5 ** (cost / INTEGER.half_life)
+        self.favour = min(max(factor * self.favour, 1 / INTEGER.leeway), INTEGER.leeway)
+        self.charged += cost / (self.share * self.favour)
+
+
+def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budget: float) -> None:
+    """Until the budget is spent, gains have ceased, or nothing better can exist."""
+    nodes.open_budget()
+    nodes.unseen.append(root)
+    master = Master(nodes.scheduler, nodes.program, root.point, ranges, solver)
+    approximation, shares = Approximation(nodes, master, root.point), INTEGER.shares
+    tree, parts = Tree(nodes, root), Parts(nodes, root.point, master.pieces.pairs)
+    turns = [_Turn("neighbourhood", parts.search(approximation), shares.parts)]
+    if nodes.integers.size:
+        near = Neighbours(nodes, root)
+        turns[:0] = [
+            _Turn("master problem", approximation.refine(), shares.master),
+            _Turn("dive", fresh_dives(nodes, root), shares.dives),
+            _Turn("tabu walk", near.walks(), shares.walks),
+            _Turn("tangents", approximation.guess(), shares.tangents),
+            _Turn("tree", tree.search(), shares.tree),
+            _Turn("neighbour", near.steps(), shares.neighbours),
+        ]
+    elif nodes.scheduler.start.number <= 1:  # Later starts would only repeat it.
+        turns[:0] = [_Turn("master problem", approximation.refine(True), shares.undeclared_master)]
+    patience, last_gain, is_exhausted = INTEGER.patience * budget, 0.0, False
+    while not nodes.is_settled and nodes.spent < budget:
+        if nodes.best is not None and nodes.spent > last_gain + patience:
+            return
+        cutoff = nodes.cutoff
+        if not _next_turn(nodes, turns):
+            return
+        if nodes.cutoff < cutoff:
+            last_gain = nodes.spent
+        if approximation.is_exhausted and not nodes.integers.size:
+            return
+        if (tree.is_exhausted or approximation.is_exhausted) and not is_exhausted:
+            is_exhausted, last_gain = True, nodes.spent
+            patience = min(patience, max(INTEGER.after_tree * budget, nodes.spent))
+
+
+def _next_turn(nodes: Nodes, turns: list[_Turn]) -> bool:
+    """That of the one that has been charged least. False if none has anything left to do."""
+    scheduler, idle = nodes.scheduler, []
+    for turn in sorted(turns, key=lambda each: each.charged):
+        scheduler.check_time()
+        spent, cutoff, work = nodes.spent, nodes.cutoff, scheduler.counters.work
+        nodes.purpose, bound = turn.name, nodes.bound
+        if next(turn.strategy, turn) is turn:
+            turns.remove(turn)
+        elif nodes.spent == spent:
+            idle.append(turn)
+            continue
+        for each in idle:
+            each.charged = turn.charged
+        has_gained = nodes.cutoff < cutoff
+        has_closed = nodes.bound - bound > INTEGER.closing * (nodes.cutoff - bound)
+        turn.charge(nodes.spent - spent, has_gained or has_closed)
+        if nodes.integers.size:  # Otherwise the whole search is one heuristic.
+            tally = Tally(1, scheduler.counters.work - work, int(has_gained))
+            scheduler.tallies[turn.name] = scheduler.tallies.get(turn.name, Tally()) + tally
+        return True
+    return False
