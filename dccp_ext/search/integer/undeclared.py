@@ -8,7 +8,7 @@ from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Abs
 from dccp_ext.kernels.vector import Max
 from dccp_ext.methods.default import StayingNear
-from dccp_ext.newton.sides import pressures_on
+from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.integer.nodes import Nodes
