@@ -1,0 +1,1 @@
+"""Derivatives of a solution by its Parameters, from the KKT conditions on the active set."""
