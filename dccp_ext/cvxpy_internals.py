@@ -1,6 +1,7 @@
 """Everything that leans on cvxpy's undocumented parts. Tests pin each of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -127,6 +128,26 @@ def stored_value(leaf: cp.Variable | cp.Parameter) -> Any:
 def leaf_value(leaf: cp.Variable | cp.Parameter) -> Array | None:
     value = stored_value(leaf)
     return None if value is None else dense(value)
+
+
+@contextmanager
+def value_overridden(parameter: cp.Parameter, value: Any) -> Iterator[None]:
+    """With no check: a difference may step outside what the attributes allow."""
+    own, saved = vars(parameter), dict(vars(parameter))
+    own["_value"] = value if parameter.sparse_idx is None else value.data
+    if isinstance(parameter, cp.CallbackParam):
+        own.update(_callback=lambda: value, _validate_value=lambda given: given)
+    try:
+        yield
+    finally:
+        for name in own.keys() - saved.keys():
+            del own[name]
+        own.update(saved)
+
+
+def forget_derivatives(problem: cp.Problem) -> None:
+    """Those of an earlier convex solve would pass for those of ours."""
+    problem._solver_cache.pop(cp.DIFFCP, None)
 
 
 def integer_entries(variable: cp.Variable, attribute: str) -> Array:
