@@ -10,7 +10,6 @@ REFUSED_WHEN_SET = {
     "gp": ANOTHER_METHOD,
     "qcp": ANOTHER_METHOD,
     "nlp": ANOTHER_METHOD,
-    "requires_grad": "cvxpy differentiates only its own convex solves. Leave it out",
     "enforce_dpp": (
         "a DC method takes Parameters anywhere, so it does not apply the DPP rules. "
         "Leave it out, or check problem.is_dpp() yourself"

@@ -9,6 +9,7 @@ import cvxpy as cp
 from dccp_ext.atoms.calls import counting_calls
 from dccp_ext.driver.answer import judge
 from dccp_ext.driver.certification import certify, local_settings
+from dccp_ext.driver.differentiation import offer_derivatives
 from dccp_ext.driver.first_start import first_start
 from dccp_ext.driver.model import Model, model_for
 from dccp_ext.driver.options import METHODS, Call, Keywords, MethodName, parse
@@ -45,9 +46,11 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     warm_start : default True
         Start from the variables' values. Those without one get a seeded start.
     max_iter : default None
-        Convex and Newton steps for each start. None is 1000.
+        Convex and Newton steps for each start, or with integer variables for each local solve.
+        None is 1000.
     max_nodes : default None
-        With integer variables, the search's budget of local solves for each start.
+        With integer variables, each start's budget of local solves, or of as much other work.
+        None is 1000.
     time_limit : default None
         Seconds for the whole call.
     tol : default 1e-5
@@ -69,7 +72,8 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
         Have SCIP prove a bound on the global optimum, and take any better point that it finds.
         It needs the ``certify`` extra, and gets 30 seconds unless there is a ``time_limit``.
     requires_grad : default False
-        Prepare ``problem.derivative()`` and ``problem.backward()``.
+        Let ``problem.derivative()`` and ``problem.backward()`` differentiate the solution by the
+        Parameters, as they do after a convex solve.
 
     Examples
     --------
@@ -82,17 +86,20 @@ def solve(problem: cp.Problem, method: MethodName = "dc", **options: Unpack[Keyw
     call = parse(problem, method, options)
     try:
         model = model_for(call)
-    except Halt as halt:
-        return write_back_nothing(call, halt.termination)
-    except KeyboardInterrupt:
-        return write_back_nothing(call, Termination.INTERRUPT)
+    except (Halt, KeyboardInterrupt) as stop:
+        termination = stop.termination if isinstance(stop, Halt) else Termination.INTERRUPT
+        result = write_back_nothing(call, termination)
+        offer_derivatives(call)
+        return result
     compile_time = time.time() - call.began
     start = first_start(model, call.options)
     with Watcher(model, call) as watcher:
         findings = _iterate(model, start, call, watcher)
         answer = judge(findings)
         answer = certify(model, start, answer, call, watcher)
-    return write_back(call, model, answer, compile_time)
+    result = write_back(call, model, answer, compile_time)
+    offer_derivatives(call, model, answer.finding)
+    return result
 
 
 def _iterate(model: Model, first: Start, call: Call, watcher: Watcher) -> dict[int, Finding]:

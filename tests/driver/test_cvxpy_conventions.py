@@ -30,7 +30,6 @@ def test_a_harmless_keyword_is_accepted(option):
     ("name", "reason"),
     [
         *((name, "a method of cvxpy's own") for name in ("gp", "qcp", "nlp")),
-        ("requires_grad", "differentiates only"),
         ("enforce_dpp", "Parameters anywhere"),
         ("bibtex", "citations"),
         ("solver_verbose", "solver_opts"),
