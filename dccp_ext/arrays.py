@@ -1,6 +1,5 @@
 """Array types and the few numerical helpers that every layer shares."""
 
-import copy
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -16,6 +15,9 @@ Sparse: TypeAlias = Any  # SciPy ships no types for its sparse arrays.
 NO_INDICES = np.zeros(0, dtype=np.intp)
 COUNTABLE = 32
 """Keys are sorted by counting, not comparing, if their range is at most this much larger."""
+FEW_ENTRIES = 2000
+"""Up to so many, SciPy takes longer to check a sparse operation than NumPy does to carry it out."""
+_BLANK = vars(sp.csr_array((1, 1)))
 
 
 def dense(matrix: Any) -> Array:
@@ -26,6 +28,45 @@ def dense(matrix: Any) -> Array:
 def joined(parts: list[Array], dtype: type = np.intp) -> Array:
     """Flat arrays end to end, which may be none."""
     return np.concatenate(parts) if parts else np.zeros(0, dtype=dtype)
+
+
+def csr(entries: Array, columns: Array, starts: Array, shape: tuple[int, int]) -> Sparse:
+    """A CSR matrix of these very arrays. SciPy's constructor would check them, slowly."""
+    if columns.dtype != starts.dtype:
+        columns, starts = columns.astype(np.intp, copy=False), starts.astype(np.intp, copy=False)
+    matrix = sp.csr_array.__new__(sp.csr_array)
+    own = {"data": entries, "indices": columns, "indptr": starts, "_shape": tuple(map(int, shape))}
+    vars(matrix).update(_BLANK, **own)
+    return matrix
+
+
+def csr_of(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+    """From entries in any order, of which repeats add up."""
+    if entries.size > FEW_ENTRIES:
+        return sp.csr_array((entries, (rows, columns)), shape=shape)
+    keys = rows.astype(np.intp) * shape[1] + columns
+    order = keys.argsort(kind="stable")
+    keys, is_first = keys[order], np.ones(keys.size, dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    firsts = is_first.nonzero()[0]
+    rows, columns = np.divmod(keys[firsts], max(shape[1], 1))
+    sums = np.add.reduceat(entries[order], firsts)
+    return csr(sums, columns, rows.searchsorted(np.arange(shape[0] + 1)), shape)
+
+
+def rows_of(matrix: Sparse, rows: Array) -> Sparse:
+    """``matrix[rows]``, for a CSR matrix and the numbers of some rows."""
+    if matrix.data.size + rows.size > FEW_ENTRIES:
+        return matrix[rows]
+    entries, which = entries_of(matrix, rows)
+    starts = which.searchsorted(np.arange(rows.size + 1))
+    return csr(matrix.data[entries], matrix.indices[entries], starts, (rows.size, matrix.shape[1]))
+
+
+def column_of(matrix: Sparse, column: int) -> Array:
+    """One column of a CSR matrix, filled in."""
+    is_own = matrix.indices == column
+    return np.bincount(entry_rows(matrix)[is_own], matrix.data[is_own], matrix.shape[0]) + 0.0
 
 
 def entry_rows(matrix: Sparse) -> Array:
@@ -41,8 +82,8 @@ def entries_of(matrix: Sparse, rows: Array) -> tuple[Array, Array]:
 
 def spans(starts: Array, counts: Array) -> tuple[Array, Array]:
     """Runs of consecutive numbers end to end, and for each number which run has it."""
-    which = np.repeat(np.arange(starts.size), counts)
-    return np.arange(which.size) + np.repeat(starts - np.cumsum(counts) + counts, counts), which
+    which = np.arange(starts.size).repeat(counts)
+    return np.arange(which.size) + (starts - counts.cumsum() + counts).repeat(counts), which
 
 
 def numbered(keys: Array, limit: int) -> tuple[Array, Array]:
@@ -61,13 +102,13 @@ def row_range(matrix: Sparse, rows: slice) -> Sparse:
     starts = matrix.indptr[rows.start : rows.stop + 1]
     stored = slice(starts[0], starts[-1])
     shape = (starts.size - 1, matrix.shape[1])
-    return sp.csr_array((matrix.data[stored], matrix.indices[stored], starts - starts[0]), shape)
+    return csr(matrix.data[stored], matrix.indices[stored], starts - starts[0], shape)
 
 
 def with_entries(matrix: Sparse, entries: Array) -> Sparse:
     """A CSR matrix with the same pattern and other entries."""
-    result = copy.copy(matrix)  # The constructor's checks take ten times as long.
-    result.data = entries
+    result = object.__new__(type(matrix))
+    vars(result).update(vars(matrix), data=entries)
     return result
 
 

@@ -7,9 +7,8 @@ from functools import partial
 from itertools import groupby
 
 import numpy as np
-import scipy.sparse as sp
 
-from dccp_ext.arrays import NO_INDICES, Array, Sparse, joined, row_range
+from dccp_ext.arrays import NO_INDICES, Array, Sparse, csr, joined, row_range, rows_of
 from dccp_ext.compiler.analysis import analyse, box_of, sole_variables
 from dccp_ext.compiler.constants import LiveConstants, live_constants
 from dccp_ext.compiler.graph import Graph, graph_of
@@ -266,10 +265,8 @@ def in_levels(graph: Graph, variables: Array) -> Terms:
     columns = np.zeros(graph.terms.shape[1], dtype=np.intp)
     columns[wires] = np.arange(wires.size)
     order = joined([*(nodes.args.ravel() for nodes in graph.nodes), np.arange(graph.root_count)])
-    terms = graph.terms[order]
-    matrix = sp.csr_array(
-        (terms.data, columns[terms.indices], terms.indptr), (order.size, wires.size)
-    )
+    terms = rows_of(graph.terms, order)
+    matrix = csr(terms.data, columns[terms.indices], terms.indptr, (order.size, wires.size))
     levels, term, column = [], 0, 1 + variables.size
     for _, same_depth in groupby(graph.nodes, key=lambda nodes: nodes.depth):
         first, batches = term, []

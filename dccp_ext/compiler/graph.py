@@ -1,20 +1,27 @@
 """A tape with its sums multiplied out: sparse linear terms over variables and kernel outputs."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, with_entries
+from dccp_ext.arrays import (
+    FEW_ENTRIES,
+    Array,
+    Sparse,
+    csr,
+    csr_of,
+    entries_of,
+    entry_rows,
+    joined,
+    with_entries,
+)
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.tape.budget import TooLarge, check_product
 from dccp_ext.tape.infinities import without_idle_arguments
 from dccp_ext.tape.tape import Nodes, Tape
 from dccp_ext.tape.values import ONE_WIRE
-
-CANCELLED = 1e-13
-"""A term this small beside what went into it is rounding; scaled up, it would constrain."""
 
 
 class NonFiniteData(Exception):
@@ -36,16 +43,18 @@ class Graph:
         return np.arange(first, first + count)
 
     def new_terms(self, rows: Sparse) -> Array:
-        first = self.terms.shape[0]
-        self.terms = sp.vstack([self.terms, widened(rows, self.terms.shape[1])], format="csr")
+        old, (first, width) = self.terms, self.terms.shape
+        entries, columns = np.append(old.data, rows.data), np.append(old.indices, rows.indices)
+        starts = np.append(old.indptr, np.intp(old.nnz) + rows.indptr[1:])
+        self.terms = csr(entries, columns, starts, (first + rows.shape[0], width))
         return np.arange(first, self.terms.shape[0])
 
     def substitute(self, wires: Array, replacements: Sparse) -> None:
         """Replace each wire by its row, which may mention others of them."""
-        size, entries = self.terms.shape[1], replacements.tocoo()
+        size, targets = self.terms.shape[1], wires[entry_rows(replacements)]
         is_replaced = np.zeros(size, dtype=bool)
         is_replaced[wires] = True
-        sums = sp.csr_array((entries.data, (wires[entries.row], entries.col)), shape=(size, size))
+        sums = csr_of(replacements.data, targets, replacements.indices, (size, size))
         self.terms = _multiplied_out(self.terms, sums, is_replaced)
 
     def regroup(self) -> None:
@@ -76,21 +85,21 @@ class Graph:
 
 
 def chosen(nodes: Nodes, which: Array) -> Nodes:
-    return replace(nodes, args=nodes.args[which], outputs=nodes.outputs[which])
+    return Nodes(nodes.kernel, nodes.args[which], nodes.outputs[which], nodes.depth, nodes.owner)
 
 
 def widened(matrix: Sparse, columns: int) -> Sparse:
-    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
+    return csr(matrix.data, matrix.indices, matrix.indptr, (matrix.shape[0], columns))
 
 
 def selected(matrix: Sparse, kept: Array) -> Sparse:
     """A CSR matrix with only some of its stored entries."""
-    starts = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr]
-    return sp.csr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
+    starts = np.concatenate([[0], kept.cumsum()])[matrix.indptr]
+    return csr(matrix.data[kept], matrix.indices[kept], starts, matrix.shape)
 
 
 def one_per_row(columns: Array, weights: Array, width: int) -> Sparse:
-    return sp.csr_array((weights, columns, np.arange(columns.size + 1)), (columns.size, width))
+    return csr(weights, columns, np.arange(columns.size + 1), (columns.size, width))
 
 
 def graph_of(tape: Tape, roots: Array, root_owners: Array, may_be_vacuous: Array) -> Graph:
@@ -142,19 +151,31 @@ def _multiplied_out(terms: Sparse, sums: Sparse, is_sum: Array) -> Sparse:
     is_varying = ~is_sum
     is_varying[ONE_WIRE] = False
     gross, sizes = is_varying.astype(float), with_entries(sums, abs(sums.data))
-    finished, pending = [], terms
+    finished, pending = [], (terms.data, entry_rows(terms), terms.indices)
+    lengths = sums.indptr[1:] - sums.indptr[:-1]
     while True:
-        open_entries = is_sum[pending.indices]
-        done = ~open_entries
-        finished.append((entry_rows(pending)[done], pending.indices[done], pending.data[done]))
-        if not open_entries.any():
+        is_open = is_sum[pending[2]]
+        is_done = ~is_open
+        finished.append([part[is_done] for part in pending])
+        if not is_open.any():
             break
-        check_product(pending, sums)
-        pending = pending @ sums
+        weights, rows, wires = (part[is_open] for part in pending)
+        if lengths[wires].sum() <= FEW_ENTRIES:
+            entries, which = entries_of(sums, wires)
+            weights = weights[which] * sums.data[entries]
+            is_kept = weights != 0
+            pending = weights[is_kept], rows[which[is_kept]], sums.indices[entries[is_kept]]
+        else:  # The product adds up like terms, which could otherwise double at each level.
+            left = csr(
+                weights, wires, rows.searchsorted(np.arange(terms.shape[0] + 1)), terms.shape
+            )
+            check_product(left, sums)
+            product = left @ sums
+            pending = product.data, entry_rows(product), product.indices
         gross = sizes @ gross + is_varying
-    rows, columns, weights = (np.concatenate(part) for part in zip(*finished, strict=True))
-    result = sp.csr_array((weights, (rows, columns)), shape=terms.shape)
+    weights, rows, wires = map(np.concatenate, zip(*finished, strict=True))
+    result = csr_of(weights, rows, wires, terms.shape)
     net = with_entries(result, abs(result.data)) @ is_varying
-    cancelled = net < CANCELLED * (with_entries(terms, abs(terms.data)) @ gross)
+    cancelled = net < COMPILER.cancelled * (with_entries(terms, abs(terms.data)) @ gross)
     noise = cancelled[entry_rows(result)] & is_varying[result.indices] & np.isfinite(result.data)
     return selected(result, (result.data != 0) & ~noise)

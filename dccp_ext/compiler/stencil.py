@@ -12,15 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined, row_range, with_entries
-from dccp_ext.compiler.graph import CANCELLED, Graph, multiplied_out, selected, sum_wires
+from dccp_ext.compiler.graph import Graph, multiplied_out, selected, sum_wires
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import Level
 from dccp_ext.tape.tape import Tape
 from dccp_ext.tape.values import ONE_WIRE
 
 Terms = tuple[Sparse, list[Level]]
-MOST_GROWTH = 8
-"""How many times the size of the graph the map from weights to entries may be."""
-ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class _Entries:
         values = self.fixed + self.shares @ weights
         if (self.wires != ONE_WIRE).any():
             gross = abs(self.fixed) + abs(self.shares) @ abs(weights)
-            values[(abs(values) < CANCELLED * gross) & (self.wires != ONE_WIRE)] = 0
+            values[(abs(values) < COMPILER.cancelled * gross) & (self.wires != ONE_WIRE)] = 0
         return values
 
 
@@ -114,7 +112,9 @@ def _live_entries(tape: Tape, read: Array, graph: Graph) -> _Entries | None:
     uses = np.flatnonzero(terms.indices >= count)
     which = terms.indices[uses] - count
     size = np.diff(weighed.indptr)[which].sum()
-    if (weighed.indices >= count).any() or size > MOST_GROWTH * (graph.terms.nnz + sources.size):
+    if (weighed.indices >= count).any() or size > COMPILER.stencil_growth * (
+        graph.terms.nnz + sources.size
+    ):
         return None
     parts, use = entries_of(weighed, which)
     keys, entry = np.unique(rows[uses][use] * count + weighed.indices[parts], return_inverse=True)
@@ -132,4 +132,6 @@ def _are_alike(one: Terms, other: Terms) -> bool:
 
     if outline(one) != outline(other):
         return False
-    return bool((abs(one[0] - other[0]) - ROUNDING * abs(other[0].copy())).max() <= 0)
+    return bool(
+        (abs(one[0] - other[0]) - COMPILER.stencil_rounding * abs(other[0].copy())).max() <= 0
+    )

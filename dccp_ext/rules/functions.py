@@ -13,7 +13,7 @@ from dccp_ext.kernels.special import ATAN
 from dccp_ext.kernels.tables import convex_table, sums_from
 from dccp_ext.kernels.vector import NegGeoMean
 from dccp_ext.rules.products import reciprocal, times
-from dccp_ext.tape.budget import ARGUMENT_BYTES
+from dccp_ext.tape.settings import TAPE
 from dccp_ext.tape.tape import Tape
 from dccp_ext.tape.values import ZERO_WIRE, Data, Real, Signal, data, side_by_side
 
@@ -86,7 +86,7 @@ def call(atom: Any, tape: Tape, *args: Real) -> Signal:
     signals = [arg for arg in args if isinstance(arg, Signal)]
     entries = side_by_side(*(signal.map(np.ravel) for signal in signals))
     width = len(signals) if atom.callee.is_elementwise else entries.shape[0]
-    tape.budget.check(ARGUMENT_BYTES * atom.size * width)
+    tape.budget.check(TAPE.argument_bytes * atom.size * width)
     kernel = BlackBox(atom.callee.bound(fixed), atom.lipschitz)
     rows = side_by_side(entries[kernel.places], tape.signal(data(kernel.tags))[:, None])
     return tape.apply(kernel, rows).reshape(*atom.shape)

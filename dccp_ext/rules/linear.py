@@ -72,6 +72,13 @@ def rearrangement(atom: Any, tape: Tape, *args: Real) -> Signal:
     return result if result.shape == atom.shape else result.reshape(*atom.shape)
 
 
+def indexed(atom: Any, tape: Tape, arg: Value) -> Value:
+    """The commonest `rearrangement`, by the shortest way."""
+    if type(arg) is Signal and (result := arg.map(lambda w: atom.numeric([w]))).shape == atom.shape:
+        return result
+    return rearrangement(atom, tape, arg)
+
+
 @on_each_part
 def promote(atom: Any, tape: Tape, arg: Real) -> Signal:
     return tape.signal(arg).map(lambda wires: np.full(atom.shape, wires.item()))

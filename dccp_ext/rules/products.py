@@ -29,11 +29,13 @@ def bilinear(rule: Callable[[Any, Tape, Real, Real], Signal]) -> Callable[..., V
 
     @wraps(rule)
     def lower(atom: Any, tape: Tape, left: Value, right: Value) -> Value:
+        if not (isinstance(left, Complex) or isinstance(right, Complex)):
+            return rule(atom, tape, left, right)
         table = [[rule(atom, tape, a, b) for b in parts(right)] for a in parts(left)]
         if isinstance(left, Complex) and isinstance(right, Complex):
             return Complex(table[0][0] - table[1][1], table[0][1] + table[1][0])
         flat = [entry for row in table for entry in row]
-        return flat[0] if len(flat) == 1 else Complex(*flat)
+        return Complex(*flat)
 
     return lower
 

@@ -1,6 +1,5 @@
 """Expressions as a user would type them. cvxpy's own names show its classes and their fields."""
 
-import copy
 from typing import Any
 
 import cvxpy as cp
@@ -57,7 +56,8 @@ def spelt(node: Any, levels: int = 3) -> str:
         operands
     ):
         return _call(node, names)
-    alike = copy.copy(node)
+    alike = object.__new__(type(node))  # cvxpy's own copy would check the arguments anew.
+    vars(alike).update(vars(node))
     alike.args = [
         cp.Variable(each.shape, name=name) for each, name in zip(operands, names, strict=True)
     ]

@@ -6,16 +6,7 @@ import numpy as np
 
 from dccp_ext import machine
 from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows
-
-# Measured peaks of whole solves, rounded down, so that a model that would fit is not refused.
-ENTRY_BYTES = 16
-"""An entry of a subexpression, which may only be moved about."""
-TERM_BYTES = 150
-"""A term of a sum."""
-ARGUMENT_BYTES = 600
-"""An argument of a kernel; a product of two variables has two."""
-MOST_BYTES = 16e9
-"""A model larger than this would take hours for each step, whatever the machine."""
+from dccp_ext.tape.settings import TAPE
 
 
 class TooLarge(MemoryError):
@@ -25,7 +16,7 @@ class TooLarge(MemoryError):
     """The number of the constraint that has that row; -1 for the objective."""
 
     def __init__(self, needed: float, allowed: float) -> None:
-        limit = "the limit is" if allowed == MOST_BYTES else "there is free memory for"
+        limit = "the limit is" if allowed == TAPE.most_bytes else "there is free memory for"
         super().__init__(
             f"with it the model would take at least {needed / 1e9:,.1f} GB, "
             f"and {limit} {allowed / 1e9:.1f} GB"
@@ -45,7 +36,7 @@ class Budget:
         self.spent += byte_count
         if self.spent > machine.SURELY_FREE:
             if self.allowed is None:
-                self.allowed = min(machine.free_bytes(), MOST_BYTES)
+                self.allowed = min(machine.free_bytes(), TAPE.most_bytes)
             if self.spent > self.allowed:
                 raise TooLarge(self.spent, self.allowed)
 
@@ -59,11 +50,14 @@ def product_lengths(left: Sparse, right: Sparse) -> Array:
 
 def check_product(left: Sparse, right: Sparse) -> None:
     """Sums of sums can have several times the terms that were recorded."""
-    if TERM_BYTES * np.diff(right.indptr)[left.indices].sum(dtype=float) <= machine.SURELY_FREE:
+    if (
+        TAPE.term_bytes * np.diff(right.indptr)[left.indices].sum(dtype=float)
+        <= machine.SURELY_FREE
+    ):
         return
     lengths = product_lengths(left, right)
     try:
-        Budget().spend(TERM_BYTES * int(lengths.sum()))
+        Budget().spend(TAPE.term_bytes * int(lengths.sum()))
     except TooLarge as error:
         error.row = int(lengths.argmax())
         raise

@@ -12,32 +12,24 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array, Sparse, entries_of, group_max, joined, spans, with_entries
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.tape.budget import product_lengths
+from dccp_ext.tape.settings import TAPE
 from dccp_ext.tape.tape import Nodes, Tape
 from dccp_ext.tape.values import ONE_WIRE, Signal
-
-MOST_GROWTH = 4
-"""Multiplying out may make this many times the terms that were written: it saves variables."""
-LEAST_SAVING = 8
-"""A sum is kept if its copies would have this many times the terms of it and its uses."""
-FEW_TERMS = 20_000
-"""So many more cost less than any new variable could save."""
-MANY_TERMS = 5e6
-"""About a gigabyte. Up to this, copies cost less than twice the variables would in each step."""
-MANY_USES = 1e9
-"""Uses are counted by paths, which double at each step of a recurrence."""
 
 
 def keep_shared_sums(tape: Tape, objective: int) -> None:
     reads = [(np.array([objective]), -1), *tape.reads()]
     read = joined([wires.ravel() for wires, _ in reads])
     leaves = joined([*tape.variables, *(nodes.outputs for nodes in tape.nodes)])
-    if read.size * leaves.size <= FEW_TERMS:
+    if read.size * leaves.size <= TAPE.few_terms:
         return
     sums = tape.generic_sums()
     sums = with_entries(sums, np.ones(sums.nnz))
     is_leaf = np.zeros(tape.wire_count, dtype=bool)
     is_leaf[leaves] = True
-    if not _outgrows(sums, read, is_leaf, MOST_GROWTH * (sums.nnz + read.size) + FEW_TERMS):
+    if not _outgrows(
+        sums, read, is_leaf, TAPE.most_growth * (sums.nnz + read.size) + TAPE.few_terms
+    ):
         return
     inputs = _inputs(tape, sums)
     layers = _layers(inputs)
@@ -45,10 +37,10 @@ def keep_shared_sums(tape: Tape, objective: int) -> None:
     np.maximum.at(owners, read, np.repeat([o for _, o in reads], [w.size for w, _ in reads]))
     for wires in reversed(layers):
         entries, which = entries_of(sums, wires)
-        np.add.at(uses, sums.indices[entries], np.minimum(uses[wires], MANY_USES)[which])
+        np.add.at(uses, sums.indices[entries], np.minimum(uses[wires], TAPE.many_uses)[which])
         np.maximum.at(owners, sums.indices[entries], owners[wires][which])
     is_kept = _worth_keeping(sums, layers, uses, is_leaf)
-    if is_kept.sum() > tape.variable_count and not _outgrows(sums, read, is_leaf, MANY_TERMS):
+    if is_kept.sum() > tape.variable_count and not _outgrows(sums, read, is_leaf, TAPE.many_terms):
         return
     if is_kept.any():
         _keep(tape, np.flatnonzero(is_kept), owners, _depths(tape, inputs, layers, is_kept))
@@ -60,7 +52,7 @@ def _outgrows(sums: Sparse, read: Array, is_leaf: Array, most: float) -> bool:
     users = sums.T
     while count <= most and paths.any():
         count += paths[is_leaf].sum()
-        paths = np.minimum(users @ paths, MANY_USES)
+        paths = np.minimum(users @ paths, TAPE.many_uses)
     if count <= most:
         return False
     # Many paths may lead to one leaf, as in ``A @ (B @ x)``.
@@ -68,7 +60,7 @@ def _outgrows(sums: Sparse, read: Array, is_leaf: Array, most: float) -> bool:
     pending, count = sp.csr_array((np.ones(read.size), read, np.arange(read.size + 1)), shape), 0
     while pending.nnz:
         count += int(np.count_nonzero(is_leaf[pending.indices]))
-        if count > most or product_lengths(pending, sums).sum() > max(most, MANY_TERMS):
+        if count > most or product_lengths(pending, sums).sum() > max(most, TAPE.many_terms):
             return True
         pending = pending @ sums
         pending.data[:] = 1
@@ -98,7 +90,7 @@ def _layers(inputs: Sparse) -> list[Array]:
 def _worth_keeping(sums: Sparse, layers: list[Array], uses: Array, is_leaf: Array) -> Array:
     """From the leaves up; a sum that is kept counts as one leaf in those that use it."""
     size = is_leaf.size
-    is_candidate = ~is_leaf & (uses > LEAST_SAVING)
+    is_candidate = ~is_leaf & (uses > TAPE.least_saving)
     is_candidate[ONE_WIRE] = False
     is_kept, nesting = np.zeros(size, dtype=bool), np.zeros(size)
     # Each wire's leaves are a run in the pool, which begins with every wire alone.
@@ -112,8 +104,8 @@ def _worth_keeping(sums: Sparse, layers: list[Array], uses: Array, is_leaf: Arra
         own = np.bincount(rows, minlength=wires.size)
         below = group_max(which, nesting[sources], wires.size)
         # Each link of a chain must be longer than the last, so n terms take about sqrt(n) levels.
-        kept = own * uses[wires] > LEAST_SAVING * (own + uses[wires])
-        kept &= own > LEAST_SAVING * (1 + below)
+        kept = own * uses[wires] > TAPE.least_saving * (own + uses[wires])
+        kept &= own > TAPE.least_saving * (1 + below)
         if filled + leaves.size > pool.size:
             pool = np.pad(pool, (0, max(pool.size, leaves.size)))
         pool[filled : filled + leaves.size] = leaves

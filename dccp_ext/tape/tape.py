@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, dense, joined, spans
+from dccp_ext.arrays import Array, Sparse, csr_of, dense, joined, spans
 from dccp_ext.conic.cones import Cone, triangle
 from dccp_ext.conic.data import Template
 from dccp_ext.kernels.base import Domain, Kernel
-from dccp_ext.tape.budget import ARGUMENT_BYTES, TERM_BYTES, Budget
+from dccp_ext.tape.budget import Budget
+from dccp_ext.tape.settings import TAPE
 from dccp_ext.tape.values import (
     ONE_WIRE,
     ZERO_WIRE,
@@ -111,6 +112,8 @@ class Tape:
     _weighted_terms: list[tuple[Array, Array, Array | Callable[[], Array]]] = field(
         default_factory=list
     )
+    _scalar_terms: list[float] = field(default_factory=list)
+    """Target, source and weight, term after term. Arrays of one entry would be slow."""
     _detached: list[tuple[Array, Array]] = field(default_factory=list)
     """Wires whose terms were handed to others, and those others."""
     _attached: list[tuple[Array, Array]] = field(default_factory=list)
@@ -135,6 +138,14 @@ class Tape:
 
     def add(self, terms: Sequence[Real]) -> Signal:
         shape = _common_shape([term.shape for term in terms])
+        if not shape and not any(type(term) is Data and term.refresh for term in terms):
+            return self.scalar_sum(
+                [
+                    (ONE_WIRE, float(t.value)) if isinstance(t, Data) else (t.wires.item(), 1.0)
+                    for t in terms
+                ],
+                max(getattr(term, "depth", 0) for term in terms),
+            )
         wires, depth = self._new(shape, len(terms)), 0
         targets = wires.ravel()
         for term in terms:
@@ -145,18 +156,31 @@ class Tape:
                 depth = max(depth, term.depth)
         return Signal(self, wires, depth)
 
+    def scalar_sum(self, terms: list[tuple[int, float]], depth: int) -> Signal:
+        """Of single wires, each with its weight."""
+        wire = self.wire_count
+        self.budget.spend(TAPE.term_bytes * len(terms))
+        self.wire_count += 1
+        for source, weight in terms:
+            self._scalar_terms += wire, source, weight
+        return Signal(self, np.array(wire), depth)
+
     def scale(self, signal: Signal, factor: Data) -> Signal:
+        if not (signal.wires.ndim or factor.value.ndim or factor.refresh):
+            return self.scalar_sum([(signal.wires.item(), float(factor.value))], signal.depth)
         shape = _common_shape([signal.shape, factor.shape])
         wires = self._new(shape, 1)
         self._record(wires.ravel(), _flat(signal.wires, shape), factor, shape)
         if factor.shape and factor.refresh is None:
-            is_zero = (dense(factor.value) == 0) | (signal.wires == ZERO_WIRE)
-            wires = np.where(
-                is_zero & np.isfinite(dense(factor.value)), ZERO_WIRE, wires
-            )  # So that rules can see it.
+            # Rules can then see which entries vanish.
+            wires, weights = wires.copy(), dense(factor.value)
+            is_zero = (weights == 0) | (signal.wires == ZERO_WIRE)
+            wires[is_zero & np.isfinite(weights)] = ZERO_WIRE
         return Signal(self, wires, signal.depth)
 
     def negate(self, signal: Signal) -> Signal:
+        if not signal.wires.ndim:
+            return self.scalar_sum([(signal.wires.item(), -1.0)], signal.depth)
         wires = self._new(signal.wires.shape, 1)
         self._plain_terms.append((wires.ravel(), signal.wires.ravel(), -1.0))
         return Signal(self, wires, signal.depth)
@@ -175,7 +199,7 @@ class Tape:
         width = math.prod(signal.shape[1:])
         sources = signal.wires.reshape(signal.shape[0], width)
         counts = np.count_nonzero(sources, axis=1)
-        self.budget.spend(TERM_BYTES * int(counts[columns].sum()))
+        self.budget.spend(TAPE.term_bytes * int(counts[columns].sum()))
         wires = self._new((matrix.shape[0], *signal.shape[1:]), 1)
         if (counts == width).all():
             weights = weights.map(lambda values: values[:, None])
@@ -211,13 +235,13 @@ class Tape:
 
     def apply(self, kernel: Kernel, args: Signal) -> Signal:
         """The kernel along the last axis, with its domain required."""
-        self.budget.spend(ARGUMENT_BYTES * args.wires.size)
+        self.budget.spend(TAPE.argument_bytes * args.wires.size)
         return self._apply(kernel, args)
 
     def each(self, kernel: Kernel, *args: Signal) -> Signal:
         """The kernel entry by entry."""
         shape = _common_shape([arg.shape for arg in args])
-        self.budget.spend(ARGUMENT_BYTES * math.prod(shape) * len(args))
+        self.budget.spend(TAPE.argument_bytes * math.prod(shape) * len(args))
         wires = np.empty((*shape, len(args)), dtype=np.intp)
         for position, arg in enumerate(args):
             wires[..., position] = arg.wires
@@ -323,8 +347,12 @@ class Tape:
             live(each, own.size) if callable(each) else each
             for own, _, each in self._weighted_terms
         ]
-        targets, sources = (joined([term[side] for term in terms]) for side in (0, 1))
-        weights = np.concatenate([plain, *weighted])
+        scalars = np.array(self._scalar_terms).reshape(-1, 3).T
+        targets, sources = (
+            joined([scalars[side].astype(np.intp), *(term[side] for term in terms)])
+            for side in (0, 1)
+        )
+        weights = np.concatenate([scalars[2], plain, *weighted])
         for old, new in self._detached:
             moved = np.arange(self.wire_count)
             moved[old] = new
@@ -333,7 +361,7 @@ class Tape:
             targets = joined([targets, *(wires for wires, _ in self._attached)])
             sources = joined([sources, *(wires for _, wires in self._attached)])
             weights = np.pad(weights, (0, targets.size - weights.size), constant_values=1)
-        return sp.csr_array((weights, (targets, sources)), shape=(self.wire_count,) * 2)
+        return csr_of(weights, targets, sources, (self.wire_count, self.wire_count))
 
     def _apply(self, kernel: Kernel, args: Signal) -> Signal:
         count = args.shape[-1]
@@ -352,7 +380,7 @@ class Tape:
 
     def _new(self, shape: tuple[int, ...], terms_each: int) -> Array:
         first, count = self.wire_count, math.prod(shape)
-        self.budget.spend(TERM_BYTES * terms_each * count)
+        self.budget.spend(TAPE.term_bytes * terms_each * count)
         self.wire_count += count
         return np.arange(first, self.wire_count).reshape(shape)
 

@@ -24,7 +24,7 @@ class Data:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.value.shape)
+        return self.value.shape
 
     def map(self, function: Callable[[Array], Any]) -> Data:
         return self.map_as_stored(lambda value: function(dense(value)))

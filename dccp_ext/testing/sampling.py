@@ -10,12 +10,7 @@ import numpy as np
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.rules import wording
-
-TOLERANCE = 1e-6
-REACHES = (2.0, 1.0, 1.0, 0.5, 0.2, 0.05)
-MOST_DRAWS = 50
-LARGEST_VALUE = 1e6
-"""Beyond this, a point says more about rounding than about a rule."""
+from dccp_ext.testing.settings import CHECKS
 
 Assignment = list[Array]
 
@@ -36,7 +31,7 @@ def is_defined(expression: cp.Expression) -> bool:
     try:
         with np.errstate(all="ignore"):
             inside = all(map(_holds, expression.domain))
-            return inside and bool((abs(value_of(expression)) < LARGEST_VALUE).all())
+            return inside and bool((abs(value_of(expression)) < CHECKS.largest_value).all())
     except (ValueError, np.linalg.LinAlgError):  # How cvxpy's matrix atoms say no.
         return False
 
@@ -53,7 +48,7 @@ class Sample:
         """The centre first. The others are halved towards it until they are in the domain."""
         centre = self._centre()
         points = [centre]
-        for reach in REACHES:
+        for reach in CHECKS.reaches:
             steps = [reach * self._normal(variable) for variable in self.variables]
             for fraction in 0.5 ** np.arange(8):
                 point = [at + fraction * step for at, step in zip(centre, steps, strict=True)]
@@ -74,7 +69,7 @@ class Sample:
 
     def require(self, excess: Array | float, scale: Array | float, claim: str) -> None:
         """Fail unless the excess is at most zero, within rounding."""
-        if not np.all(excess <= TOLERANCE * (1 + np.abs(scale))):
+        if not np.all(excess <= CHECKS.tolerance * (1 + np.abs(scale))):
             self.fail(f"{claim}: off by {np.max(excess):.3g}")
 
     def fail(self, claim: str) -> None:
@@ -82,7 +77,7 @@ class Sample:
         raise AssertionError(f"{claim}, for {wording.short(self.expression)} at {where}")
 
     def _centre(self) -> Assignment:
-        for _ in range(MOST_DRAWS):
+        for _ in range(CHECKS.most_draws):
             point = [
                 self._normal(variable) if value is None else value
                 for variable, value in zip(self.variables, self.given, strict=True)

@@ -15,11 +15,7 @@ from dccp_ext.subproblem.formulation import ENFORCED, Formulation
 from dccp_ext.subproblem.model import Subproblem
 from dccp_ext.tape.tape import Role
 from dccp_ext.testing.sampling import Assignment, Sample, sampled, value_of
-
-PROBES = 24
-DIFFERENCE_STEP = 1e-6
-SOLVER_SLACK = 100.0
-"""A conic solver's error, as a multiple of the tolerance on plain arithmetic."""
+from dccp_ext.testing.settings import CHECKS
 
 
 def check_lowering(expr: cp.Expression, seed: int = 0) -> None:
@@ -60,10 +56,10 @@ def check_lowering(expr: cp.Expression, seed: int = 0) -> None:
 def _require_subgradients(sample: Sample, batch: Batch, point: Point) -> None:
     slopes, args = batch.args(point.tangents.term_slopes), batch.args(point.terms)
     level = point.columns[batch.columns] + point.tangents.column_gaps[batch.columns]
-    reaches = np.geomspace(1e-2, 1, PROBES)[:, None, None]
-    others = args + reaches * sample.random.normal(size=(PROBES, *args.shape))
+    reaches = np.geomspace(1e-2, 1, CHECKS.probes)[:, None, None]
+    others = args + reaches * sample.random.normal(size=(CHECKS.probes, *args.shape))
     others = others if batch.floor is None else np.maximum(others, batch.floor)
-    values = batch.kernel.value(others.reshape(-1, batch.arity)).reshape(PROBES, -1)
+    values = batch.kernel.value(others.reshape(-1, batch.arity)).reshape(CHECKS.probes, -1)
     change = (slopes * (others - args)).sum(axis=-1)
     excess = np.where(np.isfinite(values), level + change - values, 0)
     claim = f"A slope of {type(batch.kernel).__name__} is no subgradient"
@@ -74,9 +70,11 @@ def _require_gradients(sample: Sample, batch: Batch, point: Point) -> None:
     args, kernel = batch.args(point.terms), batch.kernel
     direction = sample.random.normal(size=args.shape) * np.where(batch.domain, abs(args), 1)
     direction[batch.args(point.program.is_constant)] = 0
-    ahead, behind = (kernel.value(args + side * DIFFERENCE_STEP * direction) for side in (1, -1))
+    ahead, behind = (
+        kernel.value(args + side * CHECKS.difference_step * direction) for side in (1, -1)
+    )
     rate = (batch.args(point.tangents.term_slopes) * direction).sum(axis=1)
-    error = abs((ahead - behind) / (2 * DIFFERENCE_STEP) - rate)
+    error = abs((ahead - behind) / (2 * CHECKS.difference_step) - rate)
     sample.require(error, abs(rate) + abs(ahead), f"A slope of {type(kernel).__name__} is wrong")
 
 
@@ -133,7 +131,7 @@ def _check_upper_bound(sample: Sample, scalar: cp.Expression, points: list[Assig
         if solution.status is ConicStatus.SOLVED or is_centre:
             bound = lowered.placements[level.id].read(centre.x + model.step(solution))
             truth = value_of(scalar)
-            scale = SOLVER_SLACK * (1 + abs(truth))
+            scale = CHECKS.solver_slack * (1 + abs(truth))
             sample.require(truth - bound, scale, "A bound is unsafe")
             if is_centre:
                 sample.require(bound - truth, scale, "A bound is not exact at the point")

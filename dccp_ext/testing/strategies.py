@@ -16,13 +16,13 @@ from dccp_ext.atoms.function import function, smooth
 from dccp_ext.atoms.interpolation import interp
 from dccp_ext.rules.definitions import picked
 from dccp_ext.testing.sampling import is_defined, value_of
+from dccp_ext.testing.settings import CHECKS
 
 Shape = tuple[int, ...]
 SHAPES: list[Shape] = [(), (1,), (2,), (3,), (2, 2), (2, 3), (3, 1), (2, 1, 2)]
 # Few and round, so that the variables' values often fall on kinks.
 NUMBERS = np.array([-2, -1, -0.5, 0, 0, 0.5, 1, 1, 2])
 ATTRIBUTES: list[dict[str, Any]] = [{}, {}, {"nonneg": True}, {"nonpos": True}, {"bounds": [-2, 3]}]
-LARGEST = 3.0
 
 
 class _Tree:
@@ -42,7 +42,11 @@ class _Tree:
         self._depth += 1
         assume(is_defined(result))
         size = abs(value_of(result)).max()
-        return result / float(2 ** math.ceil(math.log2(size))) if size > LARGEST else result
+        return (
+            result / float(2 ** math.ceil(math.log2(size)))
+            if size > CHECKS.largest_operand
+            else result
+        )
 
     def real(self, shape: Shape | None = None) -> cp.Expression:
         is_leaf = self._depth <= 0 or not self.one_of(False, True, True)
@@ -70,7 +74,7 @@ class _Tree:
 
     def small(self) -> cp.Expression:
         """Between -1 and 1."""
-        return self.real() / (LARGEST + 2)
+        return self.real() / (CHECKS.largest_operand + 2)
 
     def array(self) -> cp.Expression:
         return self.real(self.one_of(*SHAPES[1:]))

@@ -6,11 +6,11 @@ import pytest
 
 import dccp_ext as dc
 from dccp_ext.compiler.compile import compile_program
-from dccp_ext.compiler.lowering.loops import FEWEST_ALIKE
 from dccp_ext.compiler.lowering.problem import lower_problem
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.point import Point
 
-COUNT = FEWEST_ALIKE + 1
+COUNT = COMPILER.fewest_alike + 1
 BODIES = {
     "distance": lambda a, b, c: cp.norm(a - b) - 2 * c[0, 0],
     "squares": lambda a, b, c: cp.sum_squares(a - c[0]) / c[0, 1] + cp.quad_over_lin(a, b[0]),
@@ -81,3 +81,9 @@ def test_parameters_are_followed():
         caps.value = roots**2
         dc.solve(problem)
         assert x.value == pytest.approx(roots, rel=1e-5)
+
+
+def test_a_scalar_sum_that_cancels_but_for_rounding_constrains_nothing():
+    x = cp.Variable(2)
+    row = 0.1 * x[0] + 0.2 * x[0] - 0.3 * x[0] == 0
+    assert dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 5)), [row])).value < 1e-8

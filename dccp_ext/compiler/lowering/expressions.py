@@ -1,5 +1,6 @@
 """Lowers cvxpy expressions onto a tape, without recursion."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,18 +8,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.expressions.leaf import Leaf
 
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.compiler.lowering.folding import folded, in_parts
+from dccp_ext.compiler.lowering.scalar_sums import ScalarSum
 from dccp_ext.conic.cones import Cone
 from dccp_ext.program.layout import ABSENT, Placement
 from dccp_ext.rules import tree, wording
 from dccp_ext.rules.sizes import too_large
 from dccp_ext.rules.spectral import as_real
 from dccp_ext.rules.table import RULES, Refusal, Rule, refusal_of, rule_for
-from dccp_ext.tape.budget import ENTRY_BYTES
+from dccp_ext.tape.settings import TAPE
 from dccp_ext.tape.tape import Tape
 from dccp_ext.tape.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
 
@@ -42,16 +45,21 @@ class ExpressionLowering:
         """The constraints met inside indicators, for the caller to require."""
         self._seen: tree.Seen = {}
         self._lowered: dict[int, Any] = {}
+        self._sums: dict[int, ScalarSum] = {}
 
     def lower(self, root: cp.Expression) -> Value:
         done = self._lowered
         if id(root) in done:
             return done[id(root)]
-        for node, operands in tree.bottom_up(root, self._seen, _operands):
+        for node, operands in tree.bottom_up(root, self._seen, self._operands):
             self.check_time()
             try:
                 # cvxpy's classes are abstract, which makes isinstance slow.
-                if type(node) not in RULES and isinstance(node, Leaf):
+                if type(node) is cp.Constant:
+                    done[id(node)] = _constant(node)
+                elif id(node) in self._sums:
+                    done[id(node)] = self._scalar_sum(node, [done[id(each)] for each in operands])
+                elif type(node) not in RULES and isinstance(node, Leaf):
                     done[id(node)] = self._leaf(node)
                 elif type(node) not in RULES and isinstance(node, cp.Constraint):
                     self.embedded.append(node)
@@ -72,11 +80,26 @@ class ExpressionLowering:
         """A real expression, or the real part of one."""
         return self.tape.signal(parts(self.lower(expression))[0])
 
+    def _operands(self, node: Any) -> Sequence[Any]:
+        if (kind := type(node)) is cp.Constant:
+            return ()
+        if kind is AddExpression and not node.shape:
+            self._sums[id(node)] = ScalarSum.of(node, self._lowered)
+            return self._sums[id(node)].operands
+        rule = RULES.get(kind)
+        if not isinstance(rule, Rule):
+            return () if isinstance(node, Leaf) else tree.children(node)
+        return rule.operands(node) if rule.operands else [*node.args, *rule.settings(node)]
+
+    def _scalar_sum(self, node: Any, values: list[Value]) -> Value:
+        total = self._sums.pop(id(node)).lowered(self.tape, values)
+        return total or self._atom(node, node.args, list(map(self.lower, node.args)))
+
     def _atom(self, node: Any, operands: Sequence[Any], values: list[Value]) -> Value:
         rule = rule_for(node)
         kinds = set(map(type, values))
         size = math.prod(node.shape) if kinds != {Data} else 0
-        self.tape.budget.spend(ENTRY_BYTES * size)
+        self.tape.budget.spend(TAPE.entry_bytes * size)
         if isinstance(rule, Rule) and size and Signal in kinds and Complex not in kinds:
             return rule.lower(node, self.tape, *values)  # The common case, by the shortest way.
         if isinstance(rule, Refusal) and refusal_of(node) is not None:
@@ -104,14 +127,11 @@ class ExpressionLowering:
             return in_parts(
                 Data(parameter_value(leaf), lambda: parameter_value(leaf)), leaf.is_complex()
             )
-        value = leaf.value
-        if np.count_nonzero(np.isnan(value if isinstance(value, np.ndarray) else value.data)):
-            raise ValueError(f"A constant of shape {leaf.shape} holds NaN. Clean the data first.")
-        return in_parts(Data(value), value.dtype.kind == "c")
+        return _constant(leaf)
 
     def _variable(self, variable: cp.Variable) -> Value:
         first = self.tape.variable_count
-        self.tape.budget.spend(ENTRY_BYTES * variable.size)
+        self.tape.budget.spend(TAPE.entry_bytes * variable.size)
         placement = Placement.of(variable, first)
         self.variables[variable.id], self.placements[variable.id] = variable, placement
         own = self.tape.variable((placement.count,))
@@ -151,11 +171,12 @@ class ExpressionLowering:
                     tape.require(Cone.NONNEG, whole - 1.0)
 
 
-def _operands(node: Any) -> Sequence[Any]:
-    rule = RULES.get(type(node))
-    if not isinstance(rule, Rule):
-        return () if isinstance(node, Leaf) else tree.children(node)
-    return rule.operands(node) if rule.operands else [*node.args, *rule.settings(node)]
+def _constant(leaf: Any) -> Value:
+    value = leaf.value
+    numbers = value if isinstance(value, np.ndarray) else value.data
+    if np.isnan(numbers).any() if numbers.ndim else cmath.isnan(numbers.item()):
+        raise ValueError(f"A constant of shape {leaf.shape} holds NaN. Clean the data first.")
+    return in_parts(Data(value), value.dtype.kind == "c")
 
 
 def parameter_value(parameter: cp.Parameter) -> Any:

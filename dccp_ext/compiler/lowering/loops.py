@@ -24,13 +24,9 @@ from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 
 from dccp_ext.compiler.lowering.expressions import ExpressionLowering
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.rules.table import RULES, Rule
 from dccp_ext.tape.values import Data, Real, Signal, Value, data, together
-
-FEWEST_ALIKE = 8
-"""Fewer are as quickly lowered one by one."""
-MOST_NODES, MOST_ENTRIES = 60, 100
-"""Larger subexpressions may be shared, and would be repeated for each expression."""
 
 POWERS = {Power, PowerApprox}
 ENTRY_BY_ENTRY = {
@@ -66,7 +62,7 @@ class Loops:
         pattern: list[Step] = []
         nodes, operands, pending = [], [], [expression]
         while pending:
-            if len(pattern) > MOST_NODES:
+            if len(pattern) > COMPILER.most_pattern_nodes:
                 return
             nodes.append(node := pending.pop())
             kind, setting = type(node), None
@@ -85,7 +81,7 @@ class Loops:
     def lower_alike(self) -> None:
         """Whatever this leaves out is lowered alone later, where a fault can be placed."""
         for pattern, members in self._members.items():
-            is_worthwhile = len(members) >= FEWEST_ALIKE and len(pattern) > 1
+            is_worthwhile = len(members) >= COMPILER.fewest_alike and len(pattern) > 1
             if not (is_worthwhile and all(_is_small(step[1]) for step in pattern)):
                 continue
             operands = list(map(_stacked, zip(*(each.operands for each in members), strict=True)))
@@ -147,6 +143,11 @@ class Loops:
         return _reshaped(result, shape)
 
 
+def outline(expression: Any) -> tuple[type, ...]:
+    """A part of its pattern that is quick to find."""
+    return type(expression), *map(type, expression.args)
+
+
 def _argument_shapes(node: Any) -> list[tuple[int, ...]]:
     """Such that a first axis can be put before them all."""
     shapes = [arg.shape for arg in node.args]
@@ -166,7 +167,7 @@ def _is_matrix_product(node: Any) -> bool:
 
 
 def _is_small(shape: tuple[int, ...]) -> bool:
-    return len(shape) <= 2 and 0 < math.prod(shape) <= MOST_ENTRIES
+    return len(shape) <= 2 and 0 < math.prod(shape) <= COMPILER.most_pattern_entries
 
 
 def _stacked(operands: tuple[Any, ...]) -> Real | None:

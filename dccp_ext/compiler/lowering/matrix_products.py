@@ -20,11 +20,9 @@ from cvxpy.atoms.affine.vstack import Vstack
 
 from dccp_ext.arrays import Array, Sparse
 from dccp_ext.compiler.lowering.expressions import ExpressionLowering
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import MatrixSplit
 from dccp_ext.tape.values import Signal, parts
-
-DEEPEST = 50
-"""Below this, a sum is left to be bounded entry by entry."""
 
 Pair = tuple[cp.Expression, cp.Expression]
 
@@ -45,7 +43,7 @@ class ProductFinder:
         self._lowering = lowering
 
     def separate(self, node: Any, level: int = 0) -> Separated:
-        if node.ndim != 2 or level > DEEPEST or self._degree(node) < 2:
+        if node.ndim != 2 or level > COMPILER.deepest_product or self._degree(node) < 2:
             return Separated(node, [])
         kind = type(node)
         if kind is MulExpression and all(arg.ndim == 2 for arg in node.args):

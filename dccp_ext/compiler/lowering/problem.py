@@ -1,6 +1,7 @@
 """Lowers a problem's objective and constraints onto a tape, and says how to read their duals."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,9 @@ from cvxpy.constraints.exponential import OpRelEntrConeQuad, RelEntrConeQuad
 from dccp_ext import cvxpy_internals
 from dccp_ext.arrays import Array, dense
 from dccp_ext.compiler.lowering.expressions import ExpressionLowering, Refused
-from dccp_ext.compiler.lowering.loops import FEWEST_ALIKE, Loops
+from dccp_ext.compiler.lowering.loops import Loops, outline
 from dccp_ext.compiler.lowering.matrix_products import ProductFinder
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.conic.cones import Cone, unpack
 from dccp_ext.errors import DCError
 from dccp_ext.program.layout import Placement
@@ -86,14 +88,19 @@ def _lower_loops(
     """Lower together the objective's terms and the constraints that are alike."""
     cost, tape, loops = problem.objective.expr, lowering.tape, Loops(lowering)
     terms = cost.args if type(cost) is AddExpression else [cost]
-    if max(len(terms), len(constraints := problem.constraints)) < FEWEST_ALIKE:
+    if max(len(terms), len(constraints := problem.constraints)) < COMPILER.fewest_alike:
         return
+    rows = {
+        k: each.expr for k, each in enumerate(constraints) if type(each) in (Inequality, Equality)
+    }
+    counts = Counter(map(outline, [*terms, *rows.values()]))
     for term in terms:
-        loops.note(term)
+        if counts[outline(term)] >= COMPILER.fewest_alike:
+            loops.note(term)
     _require(lowering, [], duals)
-    for tape.owner, constraint in enumerate(constraints):
-        if type(constraint) in (Inequality, Equality):
-            loops.note(constraint.expr)
+    for tape.owner, row in rows.items():
+        if counts[outline(row)] >= COMPILER.fewest_alike:
+            loops.note(row)
             _require(lowering, [], duals)
     loops.lower_alike()
     tape.owner = -1

@@ -5,11 +5,9 @@ import scipy.sparse as sp
 
 from dccp_ext.arrays import Array, entries_of
 from dccp_ext.compiler.graph import Graph, chosen
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.vector import Norm2
 from dccp_ext.tape.tape import Nodes
-
-FEWEST_ENTRIES = 1000
-ROUNDING = 1e-14
 
 
 def triangulate_norms(graph: Graph) -> None:
@@ -19,7 +17,7 @@ def triangulate_norms(graph: Graph) -> None:
         if nodes.depth > 1 or not isinstance(nodes.kernel, Norm2):
             continue
         is_kept = np.ones(nodes.outputs.size, dtype=bool)
-        for node in np.flatnonzero(lengths[nodes.args].sum(axis=1) >= FEWEST_ENTRIES):
+        for node in np.flatnonzero(lengths[nodes.args].sum(axis=1) >= COMPILER.fewest_triangulated):
             if (args := _triangular_args(graph, nodes.args[node])) is not None:
                 added.append(Nodes(nodes.kernel, args[None], nodes.outputs[[node]], 1))
                 is_kept[node] = False
@@ -41,7 +39,7 @@ def _triangular_args(graph: Graph, args: Array) -> Array | None:
     matrix = np.zeros((args.size, wires.size))
     matrix[rows, columns] = graph.terms.data[entries]
     factor = np.asarray(np.linalg.qr(matrix, mode="r"))
-    factor[abs(factor) <= ROUNDING * np.linalg.norm(matrix, axis=0)] = 0
+    factor[abs(factor) <= COMPILER.rounding * np.linalg.norm(matrix, axis=0)] = 0
     rows, columns = np.nonzero(factor)
     shape = (height, graph.terms.shape[1])
     return graph.new_terms(sp.csr_array((factor[rows, columns], (rows, -wires[columns])), shape))

@@ -6,24 +6,25 @@ Term by term, ``2 x^2 - x^2`` or ``x^2 + x y + y^2`` would be linearised though 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, group_max, joined
+from dccp_ext.arrays import (
+    Array,
+    Sparse,
+    csr_of,
+    entries_of,
+    entry_rows,
+    group_max,
+    joined,
+    rows_of,
+)
 from dccp_ext.compiler.graph import Graph, selected
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Square
 from dccp_ext.rules.factoring import dense_squares
 from dccp_ext.tape.tape import Nodes
 from dccp_ext.tape.values import ONE_WIRE
-
-MOST_BLOCKS = 2000
-LARGEST_BLOCK = 600
-MOST_GROWTH, SMALL_BLOCKS = 4, 100_000
-"""In entries. One dense form that many terms share would otherwise be factored for each."""
-# Multiplying out (x - c)^2 loses the digits of c^2.
-LARGEST_SHIFT = 1e3
-CANCELLED = 1e-14
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Monomials:
 
 def collect_quadratics(graph: Graph, spared: Array) -> None:
     """``spared`` are terms that no subproblem bounds one by one."""
-    most_entries = MOST_GROWTH * graph.terms.nnz + SMALL_BLOCKS
+    most_entries = COMPILER.block_growth * graph.terms.nnz + COMPILER.small_blocks
     monomials = _monomials(graph, spared, most_entries)
     if monomials is None:
         return
@@ -63,10 +64,10 @@ def collect_quadratics(graph: Graph, spared: Array) -> None:
     outputs = graph.new_wires(next_wire - first_wire)
     kept = np.ones(graph.terms.nnz, dtype=bool)
     kept[joined(removed)] = False
-    added = sp.csr_array((joined(weights), (joined(rows), joined(columns))), graph.terms.shape)
+    added = csr_of(joined(weights), joined(rows), joined(columns), graph.terms.shape)
     graph.terms = selected(graph.terms, kept) + added
     which, where, values = (np.concatenate(part) for part in zip(*new_args, strict=True))
-    args = graph.new_terms(sp.csr_array((values, (which, where)), shape=(outputs.size, next_wire)))
+    args = graph.new_terms(csr_of(values, which, where, (outputs.size, next_wire)))
     graph.nodes.append(Nodes(Square(), args[:, None], outputs, 1))
     graph.regroup()
     graph.drop_unused()
@@ -94,13 +95,15 @@ def _monomials(graph: Graph, spared: Array, most_entries: int) -> Monomials | No
     _, first, which = np.unique(
         graph.terms.indices[entries], return_index=True, return_inverse=True
     )
-    left, right = (graph.terms[pairs[first, side]] for side in (0, 1))
+    left, right = (rows_of(graph.terms, pairs[first, side]) for side in (0, 1))
     probe = np.random.default_rng(0).uniform(1, 2, graph.terms.shape[1])
     probe[ONE_WIRE] = 0
     has_square = (abs(left.multiply(right)) @ probe > 0)[which]
     values = graph.terms.data[entries] * ((left @ probe) * (right @ probe))[which]
     own = rows[entries]
-    cancels = abs(np.bincount(own, values)) <= 1e2 * CANCELLED * np.bincount(own, abs(values))
+    cancels = abs(np.bincount(own, values)) <= 1e2 * COMPILER.rounding * np.bincount(
+        own, abs(values)
+    )
     is_kept = (np.bincount(own, has_square) > 0) | cancels
     # A term's longest factor shows at little cost that its block would be too large.
     lengths = np.maximum(np.diff(left.indptr), np.diff(right.indptr)) - 1.0
@@ -108,7 +111,7 @@ def _monomials(graph: Graph, spared: Array, most_entries: int) -> Monomials | No
     kept = is_kept[own]
     if not kept.any():
         return None
-    sides = left[which[kept]], right[which[kept]]
+    sides = rows_of(left, which[kept]), rows_of(right, which[kept])
     return Monomials(
         entries[kept], own[kept], graph.terms.data[entries[kept]], sides, is_square[kept]
     )
@@ -116,7 +119,7 @@ def _monomials(graph: Graph, spared: Array, most_entries: int) -> Monomials | No
 
 def _affordable(orders: Array, wanted: Array, most_entries: int) -> Array:
     """The wanted blocks, without the large ones if they would have too many entries in all."""
-    if np.square(orders[wanted & (orders <= LARGEST_BLOCK)]).sum() <= most_entries:
+    if np.square(orders[wanted & (orders <= COMPILER.largest_block)]).sum() <= most_entries:
         return wanted
     return np.asarray(wanted & (orders**2 * wanted.sum() <= most_entries))
 
@@ -131,24 +134,28 @@ def _is_mixed(groups: Array, weights: Array, is_square: Array) -> Array:
 def _blocks(monomials: Monomials, most_entries: int) -> list[Array]:
     """The sets of monomials in one term that are connected by shared variables."""
     count = monomials.rows.size
-    incidence = (abs(monomials.factors[0]) + abs(monomials.factors[1])).tocoo()
-    varying = incidence.col != ONE_WIRE
-    which, wires = incidence.row[varying], incidence.col[varying]
+    which, wires = (
+        joined(list(map(entry_rows, monomials.factors))),
+        joined([each.indices for each in monomials.factors]),
+    )
+    incidence = csr_of(np.ones(which.size), which, wires, monomials.factors[0].shape)
+    varying = incidence.indices != ONE_WIRE
+    which, wires = entry_rows(incidence)[varying], incidence.indices[varying]
     keys, variable = np.unique(
         monomials.rows[which] * incidence.shape[1] + wires, return_inverse=True
     )
     size = count + keys.size
-    links = sp.csr_array((np.ones(which.size), (which, count + variable)), shape=(size, size))
+    links = csr_of(np.ones(which.size), which, count + variable, (size, size))
     _, labels = connected_components(links, directed=False)
     own = labels[:count]
     mixed = _is_mixed(own, monomials.weights, monomials.is_square)
     variables = np.bincount(labels[count:], minlength=mixed.size)[: mixed.size]
     # Factoring fills a block in, so a large sparse one stays as it was written.
     budget = np.maximum(2500, 10 * np.bincount(own[which], minlength=mixed.size))
-    wanted = mixed & (variables <= LARGEST_BLOCK) & (variables**2 <= budget)
+    wanted = mixed & (variables <= COMPILER.largest_block) & (variables**2 <= budget)
     wanted = _affordable(variables, wanted, most_entries)
-    if wanted.sum() > MOST_BLOCKS:
-        wanted &= variables > np.sort(variables[wanted])[-MOST_BLOCKS]
+    if wanted.sum() > COMPILER.most_blocks:
+        wanted &= variables > np.sort(variables[wanted])[-COMPILER.most_blocks]
     members = np.flatnonzero(wanted[own])
     members = members[np.argsort(own[members], kind="stable")]
     return np.split(members, np.cumsum(np.bincount(own)[wanted]))[:-1]
@@ -163,12 +170,14 @@ def _collected(monomials: Monomials, members: Array) -> tuple[Array, Array, Arra
     for side, (matrix, factor) in enumerate(zip((left, right), monomials.factors, strict=True)):
         at, which = stored[side]
         matrix[which, np.searchsorted(wires, used[side])] = factor.data[at]
-        if (abs(matrix[:, 0]) > LARGEST_SHIFT * abs(matrix[:, 1:]).max(axis=1, initial=0)).any():
+        if (
+            abs(matrix[:, 0]) > COMPILER.largest_shift * abs(matrix[:, 1:]).max(axis=1, initial=0)
+        ).any():
             return None
     left *= monomials.weights[members, None]
     form, gross = left.T @ right, abs(left).T @ abs(right)
     form = (form + form.T) / 2
-    form[abs(form) < CANCELLED * (gross + gross.T)] = 0
+    form[abs(form) < COMPILER.rounding * (gross + gross.T)] = 0
     affine, block = np.append(form[0, 0], 2 * form[0, 1:]), form[1:, 1:]
     if not block.any():
         return wires, affine, np.zeros((0, len(block))), np.zeros(0)

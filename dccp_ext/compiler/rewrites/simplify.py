@@ -3,15 +3,23 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entries_of, entry_rows, joined
+from dccp_ext.arrays import (
+    Array,
+    Sparse,
+    column_of,
+    csr_of,
+    entries_of,
+    entry_rows,
+    joined,
+    with_entries,
+)
 from dccp_ext.compiler.graph import Graph, chosen, one_per_row
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Abs, Square
 from dccp_ext.kernels.vector import Norm2
 from dccp_ext.tape.tape import Nodes
 from dccp_ext.tape.values import ONE_WIRE
-
-PARALLEL = 1e-14
 
 
 def _mixed(values: Array) -> Array:
@@ -61,6 +69,11 @@ def merge_equal_nodes(graph: Graph) -> None:
 
 def fold_constant_nodes(graph: Graph) -> None:
     """A node of constants, as on the zeros of a diagonal matrix, becomes its value."""
+    varies = np.bincount(
+        entry_rows(graph.terms), graph.terms.indices != ONE_WIRE, graph.terms.shape[0]
+    )
+    if all(varies[nodes.args].any(axis=1).all() for nodes in graph.nodes):
+        return
     values, varying = np.zeros(graph.terms.shape[1]), np.ones(graph.terms.shape[1])
     values[ONE_WIRE], varying[ONE_WIRE] = 1, 0
     for nodes in graph.nodes:
@@ -120,27 +133,35 @@ def square_parallel_products(graph: Graph) -> None:
         return
     probes = np.random.default_rng(0).uniform(1, 2, (graph.terms.shape[1], 2))
     probes[ONE_WIRE] = 0
-    images, lengths = graph.terms @ probes, (graph.terms != 0) @ (probes[:, 0] > 0).astype(int)
+    images, lengths = (
+        graph.terms @ probes,
+        with_entries(graph.terms, 1.0 * (graph.terms.data != 0)) @ (1.0 * (probes[:, 0] > 0)),
+    )
     pairs = np.concatenate([nodes.args for nodes in products])
     pairs = np.where(lengths[pairs[:, 1:]] == 0, pairs[:, ::-1], pairs)
     a, b = images[pairs[:, 0]], images[pairs[:, 1]]
-    is_parallel = abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) <= PARALLEL * abs(a[:, 0] * b[:, 1])
+    is_parallel = abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) <= COMPILER.rounding * abs(
+        a[:, 0] * b[:, 1]
+    )
     is_parallel &= (lengths[pairs[:, 0]] == lengths[pairs[:, 1]]) | (lengths[pairs[:, 0]] == 0)
     if not is_parallel.any():
         return
     pairs, a, b = pairs[is_parallel], a[is_parallel], b[is_parallel]
     ratios = np.divide(a[:, 0], b[:, 0], out=np.zeros(len(pairs)), where=a[:, 0] != 0)
-    constants = graph.terms[:, [ONE_WIRE]].toarray()[:, 0]
+    constants = column_of(graph.terms, ONE_WIRE)
     shifts = constants[pairs[:, 0]] - ratios * constants[pairs[:, 1]]
     depths = np.repeat([n.depth for n in products], [n.outputs.size for n in products])[is_parallel]
     squares = Nodes(Square(), pairs[:, 1:], graph.new_wires(len(pairs)), 0)
     for depth in np.unique(depths).tolist():
         graph.nodes.append(chosen(squares, depths == depth))
         graph.nodes[-1].depth = depth
-    graph.substitute(
-        joined([nodes.outputs for nodes in products])[is_parallel],
-        one_per_row(squares.outputs, ratios, graph.terms.shape[1])
-        + sp.diags_array(shifts) @ graph.terms[pairs[:, 1]],
+    entries, which = entries_of(graph.terms, pairs[:, 1])
+    sums = csr_of(
+        np.append(ratios, shifts[which] * graph.terms.data[entries]),
+        np.append(np.arange(len(pairs)), which),
+        np.append(squares.outputs, graph.terms.indices[entries]),
+        (len(pairs), graph.terms.shape[1]),
     )
+    graph.substitute(joined([nodes.outputs for nodes in products])[is_parallel], sums)
     graph.regroup()
     graph.drop_unused()

@@ -8,13 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, operator_of, with_entries
+from dccp_ext.arrays import (
+    Array,
+    Sparse,
+    column_of,
+    csr,
+    entry_rows,
+    operator_of,
+    rows_of,
+    with_entries,
+)
+from dccp_ext.compiler.graph import selected
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import Box
-
-FAR, NEAR = 100.0, 10.0
-"""Origins count if one is this many times what it leaves of a constant, and each that many."""
-ROUNDS = 30
-"""Of LSQR. A shift that is common to a network's variables takes about its diameter."""
 
 
 def infer_origins(matrix: Sparse, objective: int, box: Box, is_bound: Array) -> Array:
@@ -33,34 +39,47 @@ def infer_origins(matrix: Sparse, objective: int, box: Box, is_bound: Array) -> 
     origins = np.zeros(count)
     if not (is_free.any() and (columns == 0).any()):
         return origins
-    origins = _fitted(matrix[is_argument], origins, is_free, box)
+    origins = _fitted(rows_of(matrix, np.flatnonzero(is_argument)), origins, is_free, box)
     if not origins.any() or is_curved.all():
         return origins
     is_row = (np.arange(matrix.shape[0]) > objective) & ~is_bound
-    return _fitted(matrix[is_row], origins, ~is_curved, box, must_explain=False)
+    return _fitted(
+        rows_of(matrix, np.flatnonzero(is_row)), origins, ~is_curved, box, must_explain=False
+    )
 
 
 def _fitted(
     terms: Sparse, origins: Array, is_free: Array, box: Box, must_explain: bool = True
 ) -> Array:
-    linear, constants = terms[:, 1 : 1 + origins.size], terms[:, [0]].toarray()[:, 0]
+    linear = _of_variables(terms, np.ones(origins.size, dtype=bool))
+    constants = column_of(terms, 0)
     moved = np.where(is_free, np.clip(0, box.lower, box.upper), origins)
-    own = sp.csr_array(linear[:, is_free])
+    own = _of_variables(terms, is_free)
     rows = entry_rows(own)
     norms = np.sqrt(np.bincount(rows, own.data**2, own.shape[0]))
     weights = 1 / np.where(norms > 0, norms, np.inf)
     misfit = weights * (linear @ moved + constants)
     operator = operator_of(with_entries(own, weights[rows] * own.data))
-    moved[is_free] += lsqr(operator, -misfit, atol=1e-9, btol=1e-9, iter_lim=ROUNDS)[0]
+    moved[is_free] += lsqr(
+        operator, -misfit, atol=1e-9, btol=1e-9, iter_lim=COMPILER.origin_rounds
+    )[0]
     moved = np.where(is_free, np.clip(moved, box.lower, box.upper), origins)
     variables = np.flatnonzero(is_free)[own.indices]
     while must_explain:
         parts, left = abs(own.data * moved[variables]), abs(linear @ moved + constants)[rows]
-        is_unexplained = (parts > 0) & (NEAR * left > parts)
+        is_unexplained = (parts > 0) & (COMPILER.near * left > parts)
         if not is_unexplained.any():
-            return moved if (parts > FAR * left).any() else origins
+            return moved if (parts > COMPILER.far * left).any() else origins
         moved[variables[is_unexplained]] = 0
     return moved
+
+
+def _of_variables(terms: Sparse, is_chosen: Array) -> Sparse:
+    """The columns of some variables."""
+    numbers = np.full(terms.shape[1], -1)
+    numbers[1 + np.flatnonzero(is_chosen)] = np.arange(count := np.count_nonzero(is_chosen))
+    own = selected(terms, numbers[terms.indices] >= 0)
+    return csr(own.data, numbers[own.indices], own.indptr, (terms.shape[0], int(count)))
 
 
 def centred(matrix: Sparse, box: Box, origins: Array) -> tuple[Sparse, Box]:

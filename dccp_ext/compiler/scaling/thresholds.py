@@ -6,13 +6,11 @@ Such a row's constant is a size in logarithms, which no comparison of coefficien
 import numpy as np
 import scipy.sparse as sp
 
-from dccp_ext.arrays import Array, Sparse, entry_rows
+from dccp_ext.arrays import Array, Sparse, entry_rows, row_range
 from dccp_ext.compiler.graph import selected
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.program.program import Batch
-
-EXTREME = 10.0
-"""A logarithm. Up to this, the steps find the size by themselves."""
 
 
 def at_thresholds(matrix: Sparse, batches: list[Batch], rows: slice, is_equality: Array) -> Sparse:
@@ -20,10 +18,10 @@ def at_thresholds(matrix: Sparse, batches: list[Batch], rows: slice, is_equality
     for batch in batches:
         if not isinstance(batch.kernel, Exp | NegLog):
             continue
-        levels = _forced_levels(matrix[rows], batch, is_equality)
+        levels = _forced_levels(row_range(matrix, rows), batch, is_equality)
         with np.errstate(all="ignore"):
             logs = np.log(levels) if isinstance(batch.kernel, Exp) else -levels
-        nodes = np.flatnonzero(np.isfinite(logs) & (abs(logs) > EXTREME))
+        nodes = np.flatnonzero(np.isfinite(logs) & (abs(logs) > COMPILER.extreme))
         if not nodes.size:
             continue
         factors, offsets = np.ones(matrix.shape[1]), logs[nodes]

@@ -10,21 +10,19 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from dccp_ext.arrays import Array, Sparse, entry_rows, group_max, joined, operator_of
+from dccp_ext.arrays import (
+    Array,
+    Sparse,
+    csr,
+    csr_of,
+    entry_rows,
+    group_max,
+    joined,
+    operator_of,
+    spans,
+)
+from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import Batch, Box
-
-NODE_WEIGHT, TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT, PRIOR_WEIGHT = 2.0, 0.5, 0.05, 0.005
-"""Beside a coefficient's one: the trust in a kernel's degree, a box, a bound, and a unit of one."""
-WEAK_COUPLING = 0.03
-"""A coefficient below this share of its row's and its column's largest is trusted less."""
-SAME_SIZE = 3.0
-"""A re-solve keeps its units unless some column changes by this factor."""
-HUGE_BOUND, IDLE_BOUND = 1e5, 1e4
-"""A bound this large is a formality if it exceeds so many of the units that the rest suggests."""
-MOST_FACTORED, MOST_FACTORED_ENTRIES, RIDGE = 2500, 50_000, 1e-12
-"""So small a system is solved exactly. LSQR is slow to find a scale that one constant sets."""
-FEWEST_ROUNDS, MOST_ROUNDS, ENTRY_ROUNDS = 12, 100, 600_000
-"""Rounds of LSQR. A large model gets few: it repeats its rows, so they carry as far."""
 
 
 def infer_units(
@@ -40,7 +38,11 @@ def infer_units(
     peers = np.minimum(
         group_max(rows, sizes, term_count)[rows], group_max(columns, sizes, column_count)[columns]
     )
-    trust = np.clip(sizes / (WEAK_COUPLING * peers), np.where(columns > 0, 0, ONE_SIDED_WEIGHT), 1)
+    trust = np.clip(
+        sizes / (COMPILER.weak_coupling * peers),
+        np.where(columns > 0, 0, COMPILER.one_sided_weight),
+        1,
+    )
     logs = np.log(sizes)
     # A long sum outgrows each of its parts.
     logs -= np.where(columns == 0, np.log(lengths[rows]) / 2, 0)
@@ -52,10 +54,10 @@ def infer_units(
     for batch in batches:
         system.add(*_node_equations(batch, column_count), 0.0)
     limits, count = abs(np.array([box.lower, box.upper])), column_count + term_count
-    is_huge = np.isfinite(limits) & (limits >= HUGE_BOUND)
+    is_huge = np.isfinite(limits) & (limits >= COMPILER.huge_bound)
     if is_huge.any():
         units = _within(system, np.where(is_huge, np.inf, limits), count)
-        is_idle = is_huge & (limits > IDLE_BOUND * units)
+        is_idle = is_huge & (limits > COMPILER.idle_bound * units)
         if (is_idle == is_huge).all():
             return units
         limits[is_idle] = np.inf
@@ -66,8 +68,10 @@ def _within(equations: "_System", limits: Array, count: int) -> Array:
     """The units, once the sizes of the lower and upper bounds have had their say."""
     system = equations.copy()
     extent = np.where(np.isfinite(limits), limits, 0).max(axis=0, initial=0)
-    weights = np.where(np.isfinite(limits).all(axis=0), TWO_SIDED_WEIGHT, ONE_SIDED_WEIGHT)
-    weights = np.where(extent > 0, weights, PRIOR_WEIGHT)
+    weights = np.where(
+        np.isfinite(limits).all(axis=0), COMPILER.two_sided_weight, COMPILER.one_sided_weight
+    )
+    weights = np.where(extent > 0, weights, COMPILER.prior_weight)
     targets = weights * np.log(np.where(extent > 0, extent, 1))
     system.add(1 + np.arange(extent.size)[:, None], weights[:, None], targets)
     units = np.exp(np.clip(system.solve(count)[1 : 1 + extent.size], -60, 60))
@@ -81,7 +85,7 @@ def has_same_units(matrix: Sparse, other: Sparse) -> bool:
         np.sqrt(np.bincount(each.indices, each.data**2, each.shape[1])) for each in (matrix, other)
     ]
     return matrix.shape == other.shape and bool(
-        (np.maximum(*sizes) <= SAME_SIZE * np.minimum(*sizes)).all()
+        (np.maximum(*sizes) <= COMPILER.same_size * np.minimum(*sizes)).all()
     )
 
 
@@ -99,7 +103,9 @@ def _node_equations(batch: Batch, column_count: int) -> tuple[Array, Array]:
     count = int(is_alike.sum())
     others = np.repeat(np.hstack([nodes, args[:, ~is_alike]]), count, axis=0)
     weights = np.concatenate([[1], -degrees[~is_alike], [-degrees[is_alike].sum()]])
-    return np.column_stack([others, args[:, is_alike].ravel()]), NODE_WEIGHT * weights / count**0.5
+    return np.column_stack(
+        [others, args[:, is_alike].ravel()]
+    ), COMPILER.node_weight * weights / count**0.5
 
 
 class _System:
@@ -130,11 +136,29 @@ class _System:
         norms = np.sqrt(np.bincount(unknowns, weights**2, count))
         norms[norms == 0] = 1
         starts = np.append(0, np.cumsum(lengths))
-        matrix = sp.csr_array((weights / norms[unknowns], unknowns, starts), (targets.size, count))
-        if count <= MOST_FACTORED and matrix.nnz <= MOST_FACTORED_ENTRIES:
-            normal = sp.triu(matrix.T @ matrix + RIDGE * sp.eye_array(count), format="csc")
-            factors = qdldl.Solver(sp.csc_matrix(normal), upper=True)
-            return np.asarray(factors.solve(matrix.T @ targets) / norms)
-        limit = min(max(ENTRY_ROUNDS // matrix.nnz, FEWEST_ROUNDS), MOST_ROUNDS)
+        matrix = csr(weights / norms[unknowns], unknowns, starts, (targets.size, count))
+        if (
+            count <= COMPILER.most_factored
+            and lengths @ lengths <= 2 * COMPILER.most_factored_entries
+        ):
+            right = np.bincount(unknowns, matrix.data * targets.repeat(lengths), count)
+            return np.asarray(qdldl.Solver(_normal(matrix), upper=True).solve(right) / norms)
+        limit = min(
+            max(COMPILER.entry_rounds // matrix.nnz, COMPILER.fewest_rounds), COMPILER.most_rounds
+        )
         operator = operator_of(matrix)
         return np.asarray(lsqr(operator, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
+
+
+def _normal(matrix: Sparse) -> Sparse:
+    """The upper triangle of ``matrix.T @ matrix``, with a ridge, by columns."""
+    count, rows = matrix.shape[1], entry_rows(matrix)
+    later, earlier = spans(np.arange(rows.size), matrix.indptr[rows + 1] - np.arange(rows.size))
+    first, second, diagonal = matrix.indices[earlier], matrix.indices[later], np.arange(count)
+    lower = csr_of(
+        np.append(matrix.data[earlier] * matrix.data[later], np.full(count, COMPILER.ridge)),
+        np.append(np.maximum(first, second), diagonal),
+        np.append(np.minimum(first, second), diagonal),
+        (count, count),
+    )
+    return sp.csc_matrix((lower.data, lower.indices, lower.indptr), lower.shape)
