@@ -13,6 +13,7 @@ from dccp_ext.newton.form.smooth_form import smooth_form
 from dccp_ext.newton.kkt.jacobian import Jacobian
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.tape import sharing
+from dccp_ext.tape.settings import TapeSettings
 
 
 def program_of(objective, constraints=()):
@@ -44,8 +45,7 @@ SHARING = {
 
 @pytest.fixture
 def eager(monkeypatch):
-    monkeypatch.setattr(sharing, "FEW_TERMS", 0)
-    monkeypatch.setattr(sharing, "MOST_GROWTH", 0)
+    monkeypatch.setattr(sharing, "TAPE", TapeSettings(few_terms=0, most_growth=0))
 
 
 @pytest.mark.parametrize("name", SHARING)
