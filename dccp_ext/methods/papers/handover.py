@@ -1,29 +1,26 @@
 """A paper's steps, and when and how the default method takes over from them."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Protocol
 
+from dccp_ext.conic.data import ConicStatus
 from dccp_ext.convex.loop import Loop
 from dccp_ext.convex.policy import Policy
+from dccp_ext.convex.screening import Screen
 from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
 from dccp_ext.methods.default import DefaultMethod, NewtonFirst
-from dccp_ext.methods.papers.rationing import OutOfWork, RationedStepper
+from dccp_ext.methods.papers.settings import PAPERS
+from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.newton.method import COLD
 from dccp_ext.program.point import Point
+from dccp_ext.subproblem.formulation import Formulation
+from dccp_ext.termination.criticality import objective_size
 from dccp_ext.termination.incumbent import Iterate
 from dccp_ext.termination.reasons import Termination
-
-CLOSE = 1e-4
-"""A violation this small beside its constraint's size is only the curvature of the last step."""
-CREEPING_ITERATIONS = 20
-"""So many such steps in a row are creeping along the constraints."""
-MOTIONLESS = 1e-6
-MOTIONLESS_ITERATIONS = 100
-"""So many steps that move this little are only waiting for penalties to grow."""
-MOST_WORK = 3e9
-"""Some ten seconds of subproblems."""
+from dccp_ext.termination.stall import StallTest
 
 
 class Method(Protocol):
@@ -34,28 +31,36 @@ class Method(Protocol):
 
 @dataclass(frozen=True)
 class PaperSteps:
-    """Until the paper's own test stops them. With ``polish``, they stop too when they creep along
-    the constraints, stand still, or have used half the iterations or their work."""
+    """Until the paper's own test stops them, or with ``polish`` until the `Handover`."""
 
     method: Method
     newton_leads: bool
 
     def __call__(self, run: Run, start: Iterate) -> End:
-        is_rationed = run.settings.polish and self.newton_leads
-        stepper = RationedStepper(run) if is_rationed else Stepper(run)
+        is_followed = run.settings.polish and self.newton_leads
+        stepper = _BeforeNewton(run, falls_back=False) if is_followed else Stepper(run)
         loop = Loop(stepper, self.method.policy(run, start.point))
-        handover = Handover(run, start.point)
-        try:
-            return loop.run(Iterate(start.point), handover if run.settings.polish else None)
-        except OutOfWork:
-            return End(Iterate(handover.latest), Termination.WORK_BUDGET)
+        return loop.run(Iterate(start.point), Handover(run) if run.settings.polish else None)
+
+
+class _BeforeNewton(Stepper):
+    """Newton steps will add the digits, and are a faster way out than the slower solvers."""
+
+    def step(
+        self, centre: Point, formulation: Formulation, screen: Screen | None = None
+    ) -> Iterate | ConicStatus:
+        if self.run.settings.accelerate and len(self.run.history) < PAPERS.least_steps:
+            formulation = replace(
+                formulation, gap=min(DEFAULT.roughest, DEFAULT.rough_share / centre.x.size)
+            )
+        return super().step(centre, formulation, screen)
 
 
 @dataclass(frozen=True)
 class Polish:
     """The default method, from where a paper's steps ended short of a critical point.
 
-    1. Where Newton steps lead, take those. If they fail, or the paper's steps ran out of work
+    1. Where Newton steps lead, take those. If they fail, or the paper's steps were cut short
        and so may have stopped anywhere, solve from their start too.
     2. Elsewhere, solve under the penalties that the multipliers call for, and then low ones.
     """
@@ -73,28 +78,33 @@ class Polish:
             return default(run, Iterate(start.point))
         if start.point is not self.first:
             end = NewtonFirst(True, COLD)(run, Iterate(start.point))
-            was_cut_short = self.after is Termination.WORK_BUDGET
+            was_cut_short = self.after is Termination.HANDED_OVER
             if end.termination is Termination.CRITICAL and not was_cut_short:
                 return end
         return default(run, Iterate(self.first))
 
 
 class Handover:
-    """The method keeps going while its penalties still shape the answer."""
+    """A paper's steps go on until they stall or have used their share.
 
-    def __init__(self, run: Run, start: Point) -> None:
-        self._run, self.latest = run, start
-        self._creeping = self._motionless = 0
+    They make progress while the objective or the violation falls, or the penalty parameter still
+    rises at an infeasible point.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._reserve = run, PAPERS.time_reserve * run.settings.seconds_left()
+        self._stall = StallTest(PAPERS.patience, PAPERS.new_low, run.settings.feas_tol)
 
     def __call__(self, previous: Point, current: Point) -> bool:
-        self.latest = current
-        is_close = (current.residuals <= CLOSE * current.constraint_spreads).all()
-        is_still = (abs(current.x - previous.x) <= MOTIONLESS * current.scales).all()
-        self._creeping = self._creeping + 1 if is_close else 0
-        self._motionless = self._motionless + 1 if is_still else 0
-        return (
-            self._creeping >= CREEPING_ITERATIONS
-            or self._motionless >= MOTIONLESS_ITERATIONS
-            or 2 * len(self._run.history) >= self._run.budget.steps
-            or self._run.work >= MOST_WORK
-        )
+        run, steps = self._run, len(self._run.history)
+        is_waiting = run.history[-1].penalty > 0 and not run.incumbent.is_feasible(current)
+        softness = 1 / run.history[-1].penalty if is_waiting else math.inf
+        noise = PAPERS.least_gain * objective_size(current)
+        self._stall.note(current.objective, noise, current.violation, softness)
+        if (
+            steps >= PAPERS.step_share * run.budget.steps
+            or run.settings.seconds_left() < self._reserve
+        ):
+            return True
+        is_spent = self._stall.has_stalled or run.work >= PAPERS.most_work
+        return is_spent and steps >= PAPERS.least_steps
