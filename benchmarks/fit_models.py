@@ -13,10 +13,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import least_squares
 
+import dccp_ext as dc
 from dccp_ext.arrays import Array
 
-NUMPY = SimpleNamespace(exp=np.exp, log=np.log, sin=np.sin, cos=np.cos)
-CVXPY = SimpleNamespace(exp=cp.exp, log=cp.log, sin=cp.nlp.sin, cos=cp.nlp.cos)
+NUMPY = SimpleNamespace(exp=np.exp, log=np.log, sin=np.sin, cos=np.cos, atan=np.arctan)
+CVXPY = SimpleNamespace(exp=cp.exp, log=cp.log, sin=cp.nlp.sin, cos=cp.nlp.cos, atan=dc.atan)
 Formula = Callable[[SimpleNamespace, Any, Array], Any]
 """Of a library, the parameters and the abscissae."""
 
@@ -190,6 +191,16 @@ REGRESSIONS = {
     "enso": Regression(
         *(cycles, _span(1, 168, 168), 2.2, [10.5, 3.1, 0.53, 44.3, -1.6, 0.53, 26.9, 0.21, 1.5]),
         *([11, 3, 0.5, 40, -0.7, -1.3, 25, -0.3, 1.4], [10, 3, 0.5, 44, -1.5, 0.5, 26, -0.1, 1.5]),
+    ),
+    "nelson": Regression(
+        lambda m, b, x: b[0] - np.diag(2.0 ** (np.arange(x.size) % 7)) @ (b[1] * m.exp(-b[2] * x)),
+        *(np.repeat([180.0, 225, 250, 275], 32), 0.17, [2.59, 5.6e-9, -0.0577]),
+        *([2, 1e-4, -0.01], [2.5, 5e-9, -0.05]),
+    ),
+    "roszman": Regression(
+        lambda m, b, x: b[0] - b[1] * x - m.atan(b[2] / (x - b[3])) / np.pi,
+        *(_span(-4870, -464, 25), 0.005, [0.202, -6.2e-6, 1204, -181]),
+        *([0.1, -1e-5, 1000, -100], [0.2, -5e-6, 1200, -150]),
     ),
     # These are not in the collection.
     "three_peaks": Regression(
