@@ -58,9 +58,10 @@ def resume(scheduler: Scheduler) -> None:
        to infinity may have entered it by a tie, such as a start of zeros has many of.
     """
     _resume_from_best(scheduler)
-    origin, is_cold = scheduler.origin, scheduler.start.multipliers is None
+    program, origin = scheduler.program, scheduler.origin
+    is_cold = scheduler.start.multipliers is None
     for _ in range(SEARCH.most_repeats):
-        if origin is None or not is_cold or SumOfSquares.of(scheduler.program):
+        if origin is None or not is_cold or program.integers.size or SumOfSquares.of(program):
             return
         if scheduler.incumbent.judged(False, origin.point)[0] is not Termination.STALLED:
             return

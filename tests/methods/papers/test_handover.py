@@ -1,4 +1,4 @@
-"""The default method takes over from a paper's when that stalls or is spent, and only with ``polish``."""
+"""The default method takes over from a paper's that stalls or is spent, if ``polish`` is on."""
 
 from dataclasses import replace
 
