@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # SciPy ships no types for its sparse arrays.
@@ -152,8 +151,3 @@ def definite_factor(matrix: Sparse) -> Any | None:
         return None
     unpivoted = np.array_equal(factor.perm_r, factor.perm_c)
     return factor if unpivoted and np.all(factor.U.diagonal() > 0) else None
-
-
-def operator_of(matrix: Sparse) -> LinearOperator:
-    """SciPy's own wrapper of a sparse matrix takes longer than small products do."""
-    return LinearOperator(matrix.shape, matrix.dot, matrix.T.dot, dtype=float)

@@ -5,6 +5,7 @@ import numpy as np
 from dccp_ext.arrays import Array, Sparse, entry_rows
 from dccp_ext.compiler.graph import selected
 from dccp_ext.kernels.base import Trend
+from dccp_ext.matvec import product
 from dccp_ext.program.program import Box, Level, TermFacts
 
 
@@ -73,8 +74,8 @@ def analyse(
         _limit_stand_ins(limits, matrix, lifted[0][is_plain], lifted[1][is_plain])
     for level in levels:
         for side, order in enumerate((slice(None), slice(None, None, -1))):
-            term_limits[side, level.terms] = level.by_sign @ limits[order].ravel()
-            is_convex[side, level.terms] = level.by_sign @ flawed[order].ravel() == 0
+            term_limits[side, level.terms] = product(level.by_sign, limits[order].ravel())
+            is_convex[side, level.terms] = product(level.by_sign, flawed[order].ravel()) == 0
         term_limits[:, level.terms][:, is_open[level.terms]] = np.inf
         for batch in level.batches:
             lower, upper = -batch.args(term_limits[1]), batch.args(term_limits[0])

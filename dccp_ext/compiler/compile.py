@@ -30,6 +30,7 @@ from dccp_ext.compiler.scaling.units import has_same_units, infer_units
 from dccp_ext.compiler.stencil import Stencil, Terms, cut_stencil
 from dccp_ext.conic.cones import Cone
 from dccp_ext.kernels.black_box import BlackBox
+from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.program.program import (
     Batch,
     ConeBatch,
@@ -189,8 +190,10 @@ def compile_program(
     if earlier is not None and has_same_units(matrix, earlier.measured):
         origins, units, measured = earlier.program.origins, earlier.program.units, earlier.measured
     else:
-        telling = at_thresholds(matrix, batches, rows, is_equality[:row_count])
+        # An exponential's threshold is a place, but a logarithm's is only a size.
+        telling = at_thresholds(matrix, Exp, batches, rows, is_equality[:row_count])
         origins, measured = infer_origins(telling, objective, box, is_bound), matrix
+        telling = at_thresholds(telling, NegLog, batches, rows, is_equality[:row_count])
         units = infer_units(*centred(telling, box, origins), batches, objective, is_bound)
     units[integers] = np.maximum(units[integers], 1)
     program = Program(

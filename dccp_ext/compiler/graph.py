@@ -18,6 +18,7 @@ from dccp_ext.arrays import (
 )
 from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.kernels.base import Kernel
+from dccp_ext.matvec import product
 from dccp_ext.tape.budget import TooLarge, check_product
 from dccp_ext.tape.infinities import without_idle_arguments
 from dccp_ext.tape.tape import Nodes, Tape
@@ -170,9 +171,9 @@ def _multiplied_out(terms: Sparse, sums: Sparse, is_sum: Array) -> Sparse:
                 weights, wires, rows.searchsorted(np.arange(terms.shape[0] + 1)), terms.shape
             )
             check_product(left, sums)
-            product = left @ sums
-            pending = product.data, entry_rows(product), product.indices
-        gross = sizes @ gross + is_varying
+            deeper = left @ sums
+            pending = deeper.data, entry_rows(deeper), deeper.indices
+        gross = product(sizes, gross) + is_varying
     weights, rows, wires = map(np.concatenate, zip(*finished, strict=True))
     result = csr_of(weights, rows, wires, terms.shape)
     net = with_entries(result, abs(result.data)) @ is_varying

@@ -46,7 +46,7 @@ class CompilerSettings:
     near: float = 10.0
     """Origins count if one is `far` times what it leaves of a constant, and each `near` times."""
     origin_rounds: int = 30
-    """Of LSQR. A shift that is common to a network's variables takes about its diameter."""
+    """A shift that is common to a network's variables takes about its diameter."""
     extreme: float = 10.0
     """A logarithm. Up to this, the steps find the size that a row forces by themselves."""
 
@@ -63,12 +63,12 @@ class CompilerSettings:
     """A huge bound is a formality if it exceeds so many of the units that the rest suggests."""
     most_factored: int = 2500
     most_factored_entries: int = 50_000
-    """So small a system is solved exactly. LSQR is slow to find a scale that one constant sets."""
+    """So small a system is solved exactly: rounds spread one constant's scale slowly."""
     ridge: float = 1e-12
     fewest_rounds: int = 12
     most_rounds: int = 100
     entry_rounds: int = 600_000
-    """Of LSQR, and times the entries. A large model repeats its rows, so few carry as far."""
+    """Rounds, and rounds times entries. A large model repeats its rows, so few carry as far."""
 
 
 COMPILER = CompilerSettings()

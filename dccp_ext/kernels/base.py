@@ -219,9 +219,10 @@ class ConvexKernel(Kernel):
         if (trends == Trend.MIXED).any():
             return least, most
         lower = np.where(self.domain(trends.size) != Domain.ANY, np.maximum(lower, 0), lower)
-        cases = [trends == Trend.RISING, trends == Trend.FALLING]
-        best = np.select(cases, [lower, upper], np.clip(0, lower, upper))
-        worst = np.select(cases, [upper, lower], np.maximum(-lower, upper))
+        rises, falls = trends == Trend.RISING, trends == Trend.FALLING
+        nearest_zero, furthest = np.minimum(np.maximum(lower, 0), upper), np.maximum(-lower, upper)
+        best = np.where(rises, lower, np.where(falls, upper, nearest_zero))
+        worst = np.where(rises, upper, np.where(falls, lower, furthest))
         return np.fmax(least, self.value(best)), np.fmin(most, self.value(worst))
 
 

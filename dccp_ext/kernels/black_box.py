@@ -13,13 +13,13 @@ from dccp_ext.kernels.base import Site
 from dccp_ext.kernels.derivatives import Derivatives
 from dccp_ext.kernels.differences import Probe
 from dccp_ext.kernels.hessians import DenseHessians, Hessians, SparseHessians
-from dccp_ext.kernels.indefinite import SmoothOfArray
+from dccp_ext.kernels.indefinite import Smooth
 
 TAG = 2.0**-200
 """So small that a tag passes for zero wherever sizes are measured."""
 
 
-class BlackBox(SmoothOfArray):
+class BlackBox(Smooth):
     """A node's arguments are the inputs that it depends on, and then a tag: which entry it is.
 
     The *inputs* are the entries of the function's arguments, end to end.

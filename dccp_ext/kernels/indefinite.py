@@ -137,7 +137,3 @@ class BoundedElementwise(SmoothElementwise):
 
     lowest = -1.0
     highest = 1.0
-
-
-class SmoothOfArray(Smooth):
-    """One that takes a call of the user's code for each point."""

@@ -23,7 +23,7 @@ from dccp_ext.rules.spectral import as_real
 from dccp_ext.rules.table import RULES, Refusal, Rule, refusal_of, rule_for
 from dccp_ext.tape.settings import TAPE
 from dccp_ext.tape.tape import Tape
-from dccp_ext.tape.values import ZERO_WIRE, Complex, Data, Signal, Value, parts
+from dccp_ext.tape.values import ZERO_WIRE, Complex, Data, Signal, Value, data, parts
 
 
 class Refused(Exception):
@@ -158,7 +158,8 @@ class ExpressionLowering:
         if has["nonpos"] or has["neg"]:
             tape.require(Cone.NONNEG, real[present])
         for sign, bound in zip((-1.0, 1.0), variable.bounds or (), strict=False):
-            limit = self.signal(cp.Expression.cast_to_const(bound))
+            is_live = isinstance(bound, cp.Expression)
+            limit = self.signal(bound) if is_live else tape.signal(data(dense(bound)))
             tape.require(Cone.NONNEG, ((real - limit) * sign)[present])
         if has["PSD"] or has["NSD"]:
             tape.require_semidefinite(as_real(tape, value) * (1.0 if has["PSD"] else -1.0))

@@ -6,7 +6,6 @@ constants say nothing of how far a variable will move.
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
 from dccp_ext.arrays import (
     Array,
@@ -14,11 +13,11 @@ from dccp_ext.arrays import (
     column_of,
     csr,
     entry_rows,
-    operator_of,
     rows_of,
     with_entries,
 )
 from dccp_ext.compiler.graph import selected
+from dccp_ext.compiler.scaling.least_squares import least_squares
 from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import Box
 
@@ -59,10 +58,8 @@ def _fitted(
     norms = np.sqrt(np.bincount(rows, own.data**2, own.shape[0]))
     weights = 1 / np.where(norms > 0, norms, np.inf)
     misfit = weights * (linear @ moved + constants)
-    operator = operator_of(with_entries(own, weights[rows] * own.data))
-    moved[is_free] += lsqr(
-        operator, -misfit, atol=1e-9, btol=1e-9, iter_lim=COMPILER.origin_rounds
-    )[0]
+    balanced = with_entries(own, weights[rows] * own.data)
+    moved[is_free] += least_squares(balanced, -misfit, COMPILER.origin_rounds, 1e-9)
     moved = np.where(is_free, np.clip(moved, box.lower, box.upper), origins)
     variables = np.flatnonzero(is_free)[own.indices]
     while must_explain:

@@ -13,10 +13,12 @@ from dccp_ext.kernels.scalar import Exp, NegLog
 from dccp_ext.program.program import Batch
 
 
-def at_thresholds(matrix: Sparse, batches: list[Batch], rows: slice, is_equality: Array) -> Sparse:
+def at_thresholds(
+    matrix: Sparse, kind: type[Exp | NegLog], batches: list[Batch], rows: slice, is_equality: Array
+) -> Sparse:
     """The terms, with each forced argument measured from its threshold. Only for guessing sizes."""
     for batch in batches:
-        if not isinstance(batch.kernel, Exp | NegLog):
+        if not isinstance(batch.kernel, kind):
             continue
         levels = _forced_levels(row_range(matrix, rows), batch, is_equality)
         with np.errstate(all="ignore"):

@@ -8,7 +8,6 @@ automatic scaling of matrices for Gaussian elimination"), carried through the ke
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
 from dccp_ext.arrays import (
     Array,
@@ -18,9 +17,9 @@ from dccp_ext.arrays import (
     entry_rows,
     group_max,
     joined,
-    operator_of,
     spans,
 )
+from dccp_ext.compiler.scaling.least_squares import least_squares
 from dccp_ext.compiler.settings import COMPILER
 from dccp_ext.program.program import Batch, Box
 
@@ -146,8 +145,7 @@ class _System:
         limit = min(
             max(COMPILER.entry_rounds // matrix.nnz, COMPILER.fewest_rounds), COMPILER.most_rounds
         )
-        operator = operator_of(matrix)
-        return np.asarray(lsqr(operator, targets, atol=1e-4, btol=1e-4, iter_lim=limit)[0] / norms)
+        return np.asarray(least_squares(matrix, targets, limit, 1e-3) / norms)
 
 
 def _normal(matrix: Sparse) -> Sparse:
