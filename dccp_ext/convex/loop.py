@@ -28,7 +28,7 @@ class Loop:
         may_screen = settings.accelerate and policy.screens_rows
         self._screen = Screen.for_program(program) if may_screen else None
         wants_momentum = settings.accelerate or policy.inertia is not None
-        self._extrapolates = wants_momentum and not (program.integers.size or program.is_convex)
+        self._extrapolates = wants_momentum and not program.is_convex
         self._streak = 0
 
     def run(self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None) -> End:

@@ -79,7 +79,7 @@ def extreme_point(stepper: Stepper, point: Point) -> Point:
     """As far in a random direction as the convex constraints allow, within reason."""
     direction = stepper.run.random.standard_normal(point.x.size) / point.magnitudes
     convex = np.where(point.program.constraints.is_convex, ENFORCED, LEFT_OUT)
-    proximal = 0.0 if point.program.integers.size else CONVEX.weak_pull / point.magnitudes**2
+    proximal = CONVEX.weak_pull / point.magnitudes**2
     moved = stepper.step(point, Formulation(convex, proximal, direction=direction))
     return moved.point if isinstance(moved, Iterate) else point
 

@@ -21,6 +21,8 @@ class ConvexSettings:
     nearly_done: float = 30.0
     """An interior-point solution is only as accurate as the square root of its gap, so within
     this factor of the tolerance the solver is asked for more digits."""
+    slow_reduction: float = 0.8
+    """A step that leaves this share of the penalties being paid, and gains less, is slow."""
 
     # Counting work.
     nanosecond: float = 0.3

@@ -75,8 +75,9 @@ class Stepper:
             solution = self._solve(model, distrusted, formulation.gap)
             self._claim = model.conic, solution
             if solution.status is ConicStatus.STOPPED:
-                self._halt_unless_progress(model, solution, asked)
-            elif not solution.has_point:
+                limit = Termination.SOLVER_LIMIT
+                raise Halt(limit, f"{limit.value} ({self.failure})")
+            if not solution.has_point:
                 if screen is not None and screen.include_all():
                     continue
                 return solution.status
@@ -93,11 +94,7 @@ class Stepper:
             certificate = certify(point, weights, model.gap(solution))
             if screen is not None:
                 screen.remember(certificate.multipliers)
-            stationarity = (
-                certificate.stationarity if point.is_finite and solution.has_point else np.inf
-            )
-            if (point.x != centre.x)[point.program.integers].any() and not point.program.is_convex:
-                stationarity = np.inf
+            stationarity = certificate.stationarity
             self._wants_precision = 1 < stationarity / self.run.settings.tol < CONVEX.nearly_done
             return Iterate(point, certificate.multipliers, stationarity, model.slacks(solution))
         self.failure = (
@@ -174,29 +171,15 @@ class Stepper:
             x[integers] = np.round(x[integers])
             self.run.consider(Iterate(self._landed(model.point, x)))
 
-    def _halt_unless_progress(
-        self, model: Subproblem, solution: ConicSolution, formulation: Formulation
-    ) -> None:
-        """An incumbent can serve as a step, but the same solve is not given its limit again."""
-        centre, run = model.point, self.run
-        if solution.has_incumbent and model.conic.integers.size and not run.program.is_convex:
-            point = self._landed(centre, centre.x + model.step(solution))
-            if self._rise(centre, point, formulation) < -run.incumbent.resolution(centre):
-                return
-        raise Halt(Termination.SOLVER_LIMIT, f"{Termination.SOLVER_LIMIT.value} ({self.failure})")
-
     def _is_uphill(self, centre: Point, point: Point, formulation: Formulation) -> bool:
         """An accurate solver could not have done worse than to stay put."""
-        return self._rise(centre, point, formulation) > CONVEX.uphill * centre.objective_spread
-
-    def _rise(self, centre: Point, point: Point, formulation: Formulation) -> float:
-        """How much worse the step is than staying put; minus infinity if that was no choice."""
         could_stay = (centre.residuals <= tolerances(centre, self.run.settings.feas_tol))[
             formulation.penalties == ENFORCED
         ].all()
         if not could_stay or formulation.direction is not None:
-            return -np.inf
-        return point.merit(formulation.penalties) - centre.merit(formulation.penalties)
+            return False
+        rise = point.merit(formulation.penalties) - centre.merit(formulation.penalties)
+        return rise > CONVEX.uphill * centre.objective_spread
 
     def _landed(self, centre: Point, x: Array) -> Point:
         program = self.run.program

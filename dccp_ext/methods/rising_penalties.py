@@ -4,6 +4,7 @@ import numpy as np
 
 from dccp_ext.arrays import Array
 from dccp_ext.convex.policy import Policy
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.local.run import Run
 from dccp_ext.methods.lead import is_vertex
@@ -47,7 +48,7 @@ class RisingPenalties(Policy):
         self._is_settled, self._wait, self._pause = False, int(is_cold), 1
 
     def formulate(self, centre: Point) -> Formulation:
-        is_damped = not (centre.program.is_convex or centre.program.integers.size)
+        is_damped = not centre.program.is_convex
         penalties = self.enforcing(self._penalties.values, centre)
         return Formulation(
             penalties,
@@ -114,10 +115,7 @@ class RisingPenalties(Policy):
         if abs(gain) < DEFAULT.wandering * point.objective_spread:
             # Where the objective is flat, nothing but a higher penalty stops the point drifting.
             is_short = self._violated(point, formulation)
-        has_stalled = abs(gain) < DEFAULT.stall * (penalties.values * point.excess)[is_short].sum()
-        penalties.follow(
-            current, is_short, DEFAULT.stalled_growth if has_stalled else DEFAULT.growth
-        )
+        penalties.follow(current, is_short, self._growth(previous.point, point, is_short, gain))
         if self._needs_calibration:
             penalties.calibrate(
                 previous.point, current, formulation.penalties, bool(is_short.any())
@@ -132,6 +130,20 @@ class RisingPenalties(Policy):
         self._note_progress(current, is_short, gain)
         self._edge = max(self._edge * DEFAULT.edge_rate, SHARPEST_EDGE)
         return self._stall.has_stalled
+
+    def _growth(self, before: Point, after: Point, is_short: Array, gain: float) -> float:
+        """Of the penalties that are too low: fast if the step did little about the violation."""
+        paid, paid_before = (
+            self._penalties.values[is_short] @ each.excess[is_short] for each in (after, before)
+        )
+        # Among inequalities the point needs its time, to pass to the better side of each.
+        are_equalities = after.program.constraints.is_equality[is_short].all()
+        is_slow = are_equalities and gain < paid and paid > CONVEX.slow_reduction * paid_before
+        return (
+            DEFAULT.stalled_growth
+            if is_slow or abs(gain) < DEFAULT.stall * paid
+            else DEFAULT.growth
+        )
 
     def _note_progress(self, current: Iterate, is_short: Array, gain: float) -> None:
         """A step is idle if it stands still, or if high penalties leave the violation as it was."""

@@ -47,7 +47,7 @@ class Subproblem:
             self.tangents = point.tangents_at(formulation.edge, formulation.preference)
         # A big M passes for the unit of the variables in its row, and an integer solver's
         # tolerances would grow with it. Such a solver does its own scaling.
-        largest_scale = 1.0 if program.integers.size and program.is_convex else np.inf
+        largest_scale = 1.0 if program.integers.size else np.inf
         self._builder = Builder(basis.matrix, largest_scale)
         self._bounds = Bounds(
             self._builder,

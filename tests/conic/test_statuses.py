@@ -53,13 +53,12 @@ def test_an_integer_solvers_limit_keeps_the_incumbent_and_is_not_optimal(solver,
     assert set(chosen.value) <= {0, 1}
 
 
-def test_incumbents_serve_as_steps_but_prove_nothing():
+def test_a_limit_on_the_solver_of_a_nonconvex_integer_model_is_a_limit():
     misfit, _ = market_split()
     x = cp.Variable(value=0.5, bounds=[-1, 2])
     problem = cp.Problem(cp.Minimize(misfit - cp.abs(x)))
     result = dc.solve(problem, solver="SCIP", solver_opts={"limits/nodes": 1})
     assert (result.status, x.value) == ("user_limit", pytest.approx(2))
-    assert 1 <= sum(step.phase != "newton" for step in result.history) < 10
 
 
 @pytest.mark.parametrize(

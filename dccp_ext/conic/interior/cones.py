@@ -12,9 +12,9 @@ NOTHING = np.zeros(0)
 
 
 class Orthant:
-    def raised(self, vector: Array, depth: float) -> Array:
-        """Into the cones, and then further by the depth."""
-        return np.maximum(vector, 0) + depth
+    def start(self, values: Array, depth: float, loads: Array) -> tuple[Array, Array]:
+        """A slack near the values but so deep inside, and a dual as large as the loads."""
+        return np.maximum(values, 0) + depth, loads
 
     def scale(self, slack: Array, dual: Array) -> tuple[Array, Array, Array]:
         """``W W`` as a diagonal, and vectors whose outer products are added and subtracted."""
@@ -52,9 +52,10 @@ class SecondOrder:
         heights, radii = vector[self._heads], self._radii(vector)
         return np.sqrt((heights - radii) * (heights + radii))
 
-    def raised(self, vector: Array, depth: float) -> Array:
-        lack = np.maximum(self._radii(vector) - vector[self._heads], 0)
-        return vector + self._identity * (lack + depth)[self._cones]
+    def start(self, values: Array, depth: float, loads: Array) -> tuple[Array, Array]:
+        lack = np.maximum(self._radii(values) - values[self._heads], 0) + depth
+        load = np.maximum.reduceat(loads, self._heads)
+        return values + self._identity * lack[self._cones], self._identity * load[self._cones]
 
     def scale(self, slack: Array, dual: Array) -> tuple[Array, Array, Array]:
         cones, heads = self._cones, self._heads

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import Array
 from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call
+from dccp_ext.conic.compressed import lengths
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
 from dccp_ext.conic.interior.cones import NOTHING, Orthant, SecondOrder
@@ -82,14 +83,14 @@ class InteriorMethod:
 
     def __init__(self, program: ConicProgram, cache: Cache, gap: float, residual: float) -> None:
         squares, cones, self._cost = program.squares, program.cones, program.cost
-        lengths = np.diff(squares.indptr)
-        alone = squares.indptr[:-1][lengths == 1]
+        is_row = lengths(squares) > 1
+        alone = squares.indptr[:-1][lengths(squares) == 1]
         self._curvature = np.bincount(
             squares.indices[alone], 2 * squares.data[alone] ** 2, self._cost.size
         )
-        matrix, self._square_count = sp.csc_array(program.matrix), int((lengths > 1).sum())
+        matrix, self._square_count = sp.csc_array(program.matrix), int(is_row.sum())
         if count := self._square_count:
-            matrix = sp.vstack([sp.csc_array(squares[lengths > 1]), matrix], format="csc")
+            matrix = sp.vstack([sp.csc_array(squares[is_row]), matrix], format="csc")
         self._columns = Csr(matrix.data, matrix.indices, matrix.indptr, matrix.shape[::-1])
         self._offset = np.concatenate([np.zeros(count), program.offset])
         if cache.system is None or not cache.system.fits(matrix, cones):
@@ -104,8 +105,8 @@ class InteriorMethod:
             self._cones.append((slice(count + rows.start, count + rows.stop), cone))
         self._fixed = np.repeat([0.5, 0.0], [count, cones.sizes[Cone.ZERO].size])
         self._degree = max(cones.count - cones.sizes[Cone.ZERO].size, 1)
-        self._gap, self._sizes = gap, np.maximum(_largest(self._cost, self._offset), 1)
-        self._allowed = residual * self._sizes
+        self._gap = gap
+        self._allowed = residual * np.maximum(_largest(self._cost, self._offset), 1)
 
     def run(self, must_stop: Callable[[], bool]) -> ConicSolution:
         now = best = self._start()
@@ -143,11 +144,16 @@ class InteriorMethod:
         return replace(solution, factorisations=steps, work=steps * self._system.work)
 
     def _start(self) -> Variables:
-        """No step, as the program is posed about the last point, and duals that match any cost."""
+        """No step, as the program is posed about the last point; duals that carry the costs."""
+        costs, columns = abs(self._cost), self._columns
+        shares = costs / np.maximum(lengths(columns), 1)
+        loads = transposed_product(columns._replace(data=abs(columns.data)), shares)
+        loads = INTERIOR.first_dual * np.maximum(loads, costs.mean() or 1)
         slack, dual = np.zeros((2, self._offset.size))
         for rows, cone in self._cones:
-            slack[rows] = cone.raised(self._offset[rows], INTERIOR.first_depth)
-            dual[rows] = cone.raised(dual[rows], INTERIOR.first_depth * self._sizes[0])
+            slack[rows], dual[rows] = cone.start(
+                self._offset[rows], INTERIOR.first_slack, loads[rows]
+            )
         return Variables(np.zeros(self._cost.size), slack, dual)
 
     def _factor(self, now: Variables) -> bool:

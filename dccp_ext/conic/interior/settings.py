@@ -23,12 +23,14 @@ class InteriorSettings:
     most_iterations: int = 80
     patience: int = 15
     """Iterations that may fail to halve the error. An empty or unbounded program ends so."""
-    to_boundary: float = 0.99
+    to_boundary: float = 0.98
     """The share of the way to a cone's boundary that a step may go."""
     inaccurate: float = 1e3
     """Times the tolerances: a point that is still of use when the steps stall."""
-    first_depth: float = 0.5
-    """How far inside its cone a slack starts; and a dual, in the largest cost."""
+    first_slack: float = 0.25
+    """How far inside its cone a slack starts."""
+    first_dual: float = 2.0
+    """Times its row's share of the costs. A dual falls more readily than it grows."""
 
     # The KKT system.
     regularisation: float = 1e-10
