@@ -93,7 +93,7 @@ class Scheduler:
         """A local solve that leaves the incumbent as it is, unless it ends the whole start."""
         settings, self._launches = self.settings, self._launches + 1
         steps_left = settings.max_iter + self._uncounted_steps - len(self.history)
-        budget = Budget(min(steps, steps_left), self._most_work)
+        budget = Budget(min(steps, steps_left), self._most_work - self.counters.work)
         request = Request(
             *(start, algorithm, purpose or self._purpose, bounds, budget),
             *((*self._seed, self._launches), self.incumbent.start, self._known),
@@ -125,7 +125,7 @@ class Scheduler:
     def working_on(self, program: Program, work: float) -> Iterator[None]:
         """A relaxed or restricted program, with an incumbent and a ``max_iter`` of its own.
 
-        Each of its local solves gets so much work, and Newton steps lead unless it is convex.
+        Its local solves get so much work in all, and Newton steps lead unless it is convex.
         """
         kept = self.program, self.incumbent, self._known, self.origin, self.newton_leads
         self.program, self._known, self._uncounted_steps = program, (), len(self.history)
@@ -133,7 +133,7 @@ class Scheduler:
         self.newton_leads = (
             self.settings.polish and has_newton_steps(program) and not program.is_convex
         )
-        self._most_work = work
+        self._most_work = self.counters.work + work
         try:
             yield
         finally:

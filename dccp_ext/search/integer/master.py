@@ -11,6 +11,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.conic import solvers
 from dccp_ext.conic.choice import Solver
 from dccp_ext.conic.data import ConicSolution, ConicStatus
+from dccp_ext.conic.interrupts import Interrupted
 from dccp_ext.local.outcome import Counters
 from dccp_ext.local.run import Halt
 from dccp_ext.program.point import Point
@@ -80,13 +81,26 @@ class Master:
         """A guess has the tangents of nonconvex constraints, in place of the finer pieces."""
         pieces = self.first_pieces if is_guess else self.pieces
         scaled = self._built(ranges, cutoff, pieces, is_guess).scaled(self._unit)
-        solution = self._call(scaled, nodes)
+        try:
+            solution = self._call(scaled, nodes)
+        except Interrupted as interrupt:
+            self._salvage(interrupt.solution, scaled)
+            raise
+        if self._scheduler.settings.seconds_left() <= 0:
+            self._salvage(solution, scaled)
+            raise Halt(Termination.TIME_LIMIT)
         points = [solution.primal, *solution.earlier[-2::-1]][: INTEGER.proposals]
         width = self._program.matrix.shape[1]
         columns = [np.append(1, each * scaled.scales)[:width] for each in points if each.size]
         bound = np.inf if solution.status is ConicStatus.INFEASIBLE else solution.bound * self._unit
         is_proof = pieces.is_relaxation and scaled.is_well_scaled and not is_guess
         return Proposals(solution.status, columns, bound if is_proof else -np.inf, solution.nodes)
+
+    def _salvage(self, solution: ConicSolution, scaled: Scaled) -> None:
+        """With no time to complete its point, that competes as it is."""
+        if solution.primal.size:
+            x = (solution.primal * scaled.scales)[: self._program.variable_count]
+            self._scheduler.consider(Point(self._program, self._program.clipped(x)))
 
     def _built(self, ranges: Ranges, cutoff: float, pieces: Pieces, is_guess: bool) -> Linear:
         program = self._program
@@ -127,8 +141,8 @@ class Master:
         work += solution.nodes * INTEGER.branch_entry_work * entries
         work += pivots * (INTEGER.pivot_work + INTEGER.pivot_entry_work * entries)
         scheduler.counters += Counters(work, time.perf_counter() - began, name)
-        scheduler.check_time()
-        if own and solution.status is ConicStatus.STOPPED and not solution.has_incumbent:
+        is_in_vain = solution.status is ConicStatus.STOPPED and not solution.has_incumbent
+        if own and is_in_vain and scheduler.settings.seconds_left() > 0:
             limit = Termination.SOLVER_LIMIT
             raise Halt(limit, f"{limit.value} ({name} reported: {solution.message})")
         return solution

@@ -16,6 +16,7 @@ from dccp_ext.methods.default import ConvexFirst
 from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.newton.method import COLD, WARM, NewtonSteps
 from dccp_ext.program.point import Point
+from dccp_ext.search.integer.granularity import granularity
 from dccp_ext.search.integer.ranges import Propagator, Ranges
 from dccp_ext.search.integer.settings import INTEGER
 from dccp_ext.search.scheduler import Scheduler
@@ -64,6 +65,7 @@ class Nodes:
         self.propagate = Propagator(scheduler, self.program)
         self.box = np.array([self.program.box.lower, self.program.box.upper])
         self.purpose, self._constant = "", float(self.program.matrix[self.program.objective, 0])
+        self._granularity = granularity(self.program)
         self.unseen: deque[Iterate] = deque(maxlen=INTEGER.remembered_points)
         """The ends of local solves that the master problem has yet to learn from."""
         self.node_work = INTEGER.node_work + INTEGER.node_entry_work * self.program.matrix.nnz
@@ -99,12 +101,16 @@ class Nodes:
         if (best := self.best) is None:
             return np.inf
         value = best.point.objective
-        return value - gap * max(min(abs(value), abs(value - self._constant)), gap_size(best.point))
+        size = max(min(abs(value), abs(value - self._constant)), gap_size(best.point))
+        return value - max(gap * size, (1 - INTEGER.margin) * self._granularity)
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         if self.program.is_convex:
-            self.scheduler.bound = min(self.bound, self.cutoff)
+            best, least = self.best, min(self.bound, self.cutoff)
+            if best is not None and least == self.cutoff > best.point.objective - self._granularity:
+                least = best.point.objective  # No value lies between.
+            self.scheduler.bound = least
 
     def fixed(self, x: Array, which: Array | None = None) -> Array:
         """The box in which some integers, or all, are held at the nearest values."""
@@ -141,7 +147,7 @@ class Nodes:
             return Solved(None, np.inf)
         if (least := ranges.terms[0, self.program.objective]) >= self.cutoff:
             return Solved(None, least)
-        lower, upper = self._bounds(ranges)
+        lower, upper = self.bounds(ranges)
         if (lower == upper).all():
             point = Point(self.program, lower)
             only = Iterate(point, np.zeros(point.terms.size), 0.0)
@@ -163,7 +169,7 @@ class Nodes:
             Iterate(point, iterate.multipliers, iterate.stationarity), self.purpose
         )
 
-    def _bounds(self, ranges: Ranges) -> tuple[Array, Array]:
+    def bounds(self, ranges: Ranges) -> tuple[Array, Array]:
         """Other variables keep their own bounds, unless pinned: a barrier needs an interior."""
         lower, upper = ranges.variables
         is_pinned = upper - lower < INTEGER.pinned * (1 + abs(lower))
@@ -175,7 +181,7 @@ class Nodes:
     def _solve(self, start: Iterate, ranges: Ranges, is_whole: bool = False) -> Outcome:
         scheduler = self.scheduler
         start = Iterate(Point(self.relaxed, start.point.x), start.multipliers)
-        outcome = scheduler.visit(start, self._steps, self._bounds(ranges), INTEGER.node_steps)
+        outcome = scheduler.visit(start, self._steps, self.bounds(ranges), INTEGER.node_steps)
         self._rounded_up += max(1 - outcome.counters.work / self.node_work, 0)
         if is_whole and (best := outcome.incumbent.answer() or outcome.incumbent.best):
             self._offer(best)

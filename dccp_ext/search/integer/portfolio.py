@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dccp_ext.arrays import Array
 from dccp_ext.local.run import Halt
 from dccp_ext.local.solve import Algorithm
+from dccp_ext.program.point import Point
 from dccp_ext.program.stand_ins import linked_point
 from dccp_ext.search.integer.nodes import Nodes, NodeSteps
 from dccp_ext.search.integer.routes import solvers_for
@@ -75,17 +77,30 @@ def _root(nodes: Nodes, descend: Callable[[], object]) -> tuple[Iterate | None, 
 
 
 def _finish(nodes: Nodes, best: Iterate, finish: Callable[[Iterate], None]) -> None:
-    """A node's multipliers leave out the rows that pinned its variables."""
-    scheduler, fixed = nodes.scheduler, nodes.relaxed.within(*nodes.fixed(best.point.x))
+    """Pinned variables make the solve easier, but the rows that pin them then lack multipliers."""
+    scheduler, box = nodes.scheduler, nodes.fixed(best.point.x)
     if nodes.integers.size == best.point.x.size:
         scheduler.offer(Iterate(best.point, np.zeros(best.point.terms.size), 0.0))
         return
-    with scheduler.working_on(fixed, INTEGER.last_nodes * nodes.node_work):
+    pinned = box if (ranges := nodes.propagate(box)) is None else np.array(nodes.bounds(ranges))
+    work = max(INTEGER.last_nodes * nodes.node_work, scheduler.counters.work / 2)
+    _solve_within(nodes, pinned, work, best, finish)
+    if (answer := scheduler.incumbent.answer()) is not None and (pinned != box).any():
+        _solve_within(nodes, box, INTEGER.root_nodes * nodes.node_work, answer, finish)
+
+
+def _solve_within(
+    nodes: Nodes, box: Array, work: float, start: Iterate, finish: Callable[[Iterate], None]
+) -> None:
+    scheduler, program = nodes.scheduler, nodes.relaxed.within(*box)
+    with scheduler.working_on(program, work):
         try:
-            finish(Iterate(linked_point(fixed, best.point.x), best.multipliers))
+            finish(
+                Iterate(linked_point(program, program.clipped(start.point.x)), start.multipliers)
+            )
         except Halt as halt:
             if halt.termination not in (Termination.MAX_ITER, Termination.INFEASIBLE):
                 raise
         found = scheduler.incumbent
     for iterate in filter(None, (found.best, found.nearly_critical, found.critical)):
-        scheduler.offer(replace(iterate, point=linked_point(nodes.program, iterate.point.x)))
+        scheduler.offer(replace(iterate, point=Point(nodes.program, iterate.point.x)))

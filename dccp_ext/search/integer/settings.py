@@ -23,15 +23,17 @@ class IntegerSettings:
     # The budget.
     max_nodes: int = 1000
     """The default of that option."""
-    node_work: float = 4e6
+    node_work: float = 3e6
     """What counts as one node, with `node_entry_work` for each of the program's coefficients."""
-    node_entry_work: float = 1.5e3
-    root_nodes: float = 60.0
-    """The work of a local solve at the root, which comes on top of the budget."""
+    node_entry_work: float = 1e3
+    root_nodes: float = 100.0
+    """The work at the root, which comes on top of the budget."""
     last_nodes: float = 300.0
-    """The same for one at the end."""
-    patience: float = 0.6
-    """Of the budget: the search ends once so much has gone by without a gain."""
+    """The same at the end, or else half of all the work so far."""
+    patience: float = 0.25
+    """The search ends once it has gone this share of the budget without a gain, and on top of that
+    `late_patience` times what it took to make the last one."""
+    late_patience: float = 2.0
     after_tree: float = 0.1
     """The same once the tree or the master problem is exhausted, or else as much again."""
     shares: Shares = Shares()
@@ -46,6 +48,8 @@ class IntegerSettings:
     """Relative to the objective: a smaller gain is not looked for."""
     proved_gap: float = 1e-4
     """The same: a bound this near ends the search, as it does HiGHS's own."""
+    decimals: int = 3
+    """Of the weights in an objective whose values are known to be some way apart."""
     far: float = 1e6
     """Where integers end whose relaxation is unbounded."""
 
@@ -60,6 +64,8 @@ class IntegerSettings:
     """Assignments that have been tried."""
     upwards: float = 0.3
     """From this fraction on, the tree tries the upper child first."""
+    many: int = 200
+    """With more integers a master problem takes long, so a dive finds an incumbent first."""
     dive_noise: float = 0.5
     """On the fractions, by which later dives choose what to round."""
     dive_share: float = 0.25
@@ -120,6 +126,8 @@ class IntegerSettings:
     """Integers that the first neighbourhood leaves free."""
     first_pairs: int = 8
     """The same for complementarity pairs, whose big-M rows are harder."""
+    few_pairs: int = 20
+    """With more, the whole master problem is tried only in the second start of many."""
     growth: float = 1.3
     """The factor on that number, down after a master problem that runs out of nodes."""
     easy: int = 10

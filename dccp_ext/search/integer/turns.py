@@ -10,7 +10,7 @@ from dccp_ext.search.integer.nodes import Nodes, Strategy
 from dccp_ext.search.integer.parts import Parts
 from dccp_ext.search.integer.ranges import Ranges
 from dccp_ext.search.integer.settings import INTEGER
-from dccp_ext.search.integer.tree import Tree, fresh_dives
+from dccp_ext.search.integer.tree import Tree, dive, fresh_dives
 from dccp_ext.search.scheduler import Tally
 from dccp_ext.termination.incumbent import Iterate
 
@@ -47,19 +47,23 @@ def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budg
             _Turn("tree", tree.search(), shares.tree),
             _Turn("neighbour", near.steps(), shares.neighbours),
         ]
-    elif nodes.scheduler.start.number <= 1:  # Later starts would only repeat it.
+    elif nodes.scheduler.start.number == 1 or len(master.pieces.pairs) <= INTEGER.few_pairs:
         turns[:0] = [_Turn("master problem", approximation.refine(True), shares.undeclared_master)]
-    patience, last_gain, is_exhausted = INTEGER.patience * budget, 0.0, False
+    if nodes.integers.size > INTEGER.many:
+        nodes.purpose = "dive"
+        for _ in dive(nodes, root, nodes.box.copy()):
+            if nodes.spent >= budget:
+                return
+    patience, last_gain, is_exhausted = INTEGER.patience * budget, nodes.spent, False
     while not nodes.is_settled and nodes.spent < budget:
-        if nodes.best is not None and nodes.spent > last_gain + patience:
-            return
+        allowed = last_gain + patience + (not is_exhausted) * INTEGER.late_patience * last_gain
         cutoff = nodes.cutoff
-        if not _next_turn(nodes, turns):
+        if nodes.best is not None and nodes.integers.size and nodes.spent > allowed:
+            return
+        if not _next_turn(nodes, turns) or (approximation.is_exhausted and not nodes.integers.size):
             return
         if nodes.cutoff < cutoff:
             last_gain = nodes.spent
-        if approximation.is_exhausted and not nodes.integers.size:
-            return
         if (tree.is_exhausted or approximation.is_exhausted) and not is_exhausted:
             is_exhausted, last_gain = True, nodes.spent
             patience = min(patience, max(INTEGER.after_tree * budget, nodes.spent))

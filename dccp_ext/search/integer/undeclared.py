@@ -12,6 +12,7 @@ from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.integer.nodes import Nodes
+from dccp_ext.search.integer.pieces import complementary
 from dccp_ext.search.integer.turns import take_turns
 from dccp_ext.search.scheduler import Scheduler
 from dccp_ext.search.settings import SEARCH
@@ -33,13 +34,15 @@ def choose_pieces(scheduler: Scheduler) -> None:
     for known in start.known[:1]:
         best = Iterate(Point(program, known.x), known.multipliers, known.stationarity)
         incumbent = incumbent.including(best)
-    # For a lone start, kinks have cheaper heuristics.
-    count = _vanishing_products(program) + (start.is_one_of_many and _nonconvex_kinks(program))
+    # For a lone start, kinks have cheaper heuristics; and they have no neighbourhoods.
+    kinks = start.number == 1 and _nonconvex_kinks(program)
+    count = _vanishing_products(program) + kinks
     if not 0 < count <= SEARCH.most_choices or not (root := incumbent.answer() or incumbent.best):
         return
     work = scheduler.allow(SEARCH.thorough_choices if start.is_one_of_many else SEARCH.choices)
     nodes = Nodes(scheduler, StayingNear(scheduler.newton_leads))
-    if (ranges := nodes.propagate(nodes.box)) is None:
+    ranges = nodes.propagate(nodes.box)
+    if ranges is None or not (kinks or complementary(program, ranges).size):
         return
     with scheduler.working_on(program, work):
         scheduler.incumbent = incumbent

@@ -7,6 +7,7 @@ import pytest
 from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.options import Options
 from dccp_ext.program.point import Point
+from dccp_ext.search.integer.granularity import granularity
 from dccp_ext.search.integer.master import Master
 from dccp_ext.search.integer.ranges import Propagator
 from dccp_ext.search.scheduler import Scheduler
@@ -52,3 +53,17 @@ def test_a_planted_point_survives_cuts_and_pieces(name):
                 -np.inf < master.solve(ranges, np.inf, 100, False).bound <= point.objective + 1e-6
             )
             master.cut_off(master.solve(whole, np.inf, 100, False).columns[0], whole)
+
+
+@pytest.mark.parametrize(
+    ("objective", "step"),
+    [
+        (lambda k, x: 0.4 * k[0] + k[0] * k[1] + 0.05, 0.2),
+        (lambda k, x: cp.abs(k[0] - 0.5) + k[1], 0.0),
+        (lambda k, x: k[0] / 3 + k[1], 0.0),
+        (lambda k, x: k[0] * x, 0.0),
+    ],
+)
+def test_only_an_objective_that_counts_has_a_least_step(objective, step):
+    problem = cp.Problem(cp.Minimize(objective(cp.Variable(2, integer=True), cp.Variable())))
+    assert granularity(compiled(problem)) == pytest.approx(step)
