@@ -16,7 +16,9 @@ def granularity(program: Program) -> float:
     is_whole[0] = is_whole[1 + program.integers] = True
     rows = entry_rows(matrix)
     for level in program.levels[:-1]:
-        flaws = np.bincount(rows, ~is_whole[matrix.indices] | (matrix.data % 1 != 0), matrix.shape[0])
+        flaws = np.bincount(
+            rows, ~is_whole[matrix.indices] | (matrix.data % 1 != 0), matrix.shape[0]
+        )
         for batch in level.batches:
             if isinstance(batch.kernel, Product | Square | Abs | Max):
                 is_whole[batch.columns] = ~batch.args(flaws).any(axis=1)
