@@ -138,8 +138,7 @@ def score(instance: dict[str, Any], method: Any, best_of: int, seed: int, certif
 
 def leave_out(names: list[str]) -> None:
     """Takes heuristics out of this process's search, to show what they are worth."""
-    search.WITHIN_BASIN = tuple(each for each in search.WITHIN_BASIN if each.__name__ not in names)
-    search.BEYOND_BASIN = tuple(each for each in search.BEYOND_BASIN if each.__name__ not in names)
+    search.HEURISTICS = tuple(each for each in search.HEURISTICS if each.__name__ not in names)
 
 
 def main() -> None:
@@ -150,7 +149,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--certify", action="store_true", help=f"in {SECONDS_TO_CERTIFY} s each")
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
-    names = [each.__name__ for each in (*search.WITHIN_BASIN, *search.BEYOND_BASIN)]
+    names = [each.__name__ for each in search.HEURISTICS]
     parser.add_argument("--without", nargs="+", default=[], choices=names, metavar="HEURISTIC")
     options = parser.parse_args()
     instances = json.loads(options.file.read_text())

@@ -61,6 +61,8 @@ class Scheduler:
         self.outcomes: list[tuple[Termination, str]] = []
         """How each solve ended whose points were kept."""
         self.tallies: dict[str, Tally] = {}
+        self.seems_global = False
+        """Whether the sampled envelopes leave no room for a better point. That is no proof."""
         self.nodes, self.bound = 0, -math.inf
         """Of an integer search."""
         self._integers, self._uncounted_steps, self._most_work = program.integers, 0, math.inf
@@ -89,6 +91,7 @@ class Scheduler:
         purpose: str = "",
         steps: float = math.inf,
         bounds: tuple[Array, Array] | None = None,
+        known: tuple[Iterate, ...] = (),
     ) -> Outcome:
         """A local solve that leaves the incumbent as it is, unless it ends the whole start."""
         settings, self._launches = self.settings, self._launches + 1
@@ -96,7 +99,7 @@ class Scheduler:
         budget = Budget(min(steps, steps_left), self._most_work - self.counters.work)
         request = Request(
             *(start, algorithm, purpose or self._purpose, bounds, budget),
-            *((*self._seed, self._launches), self.incumbent.start, self._known),
+            *((*self._seed, self._launches), self.incumbent.start, self._known + known),
         )
         outcome = solve_locally(request, settings, self._workspace, self._observe and self._show)
         self.history += map(self._with_fractions, outcome.history)
@@ -194,7 +197,9 @@ class Scheduler:
     def gains_from(self, point: Point, is_near_the_end: bool = False) -> bool:
         """A trial: a local solve near a proposed point, which counts only if it gains."""
         algorithm = StayingNear(self.newton_leads, is_near_the_end or self.newton_leads)
-        outcome = self.explore(Iterate(point), algorithm, steps=SEARCH.trial_steps)
+        answer = self.incumbent.answer()
+        known = () if answer is None or self._integers.size else (answer,)
+        outcome = self.explore(Iterate(point), algorithm, steps=SEARCH.trial_steps, known=known)
         is_gain = self._is_gain(outcome)
         if is_gain or not self.incumbent.has_feasible_point():
             self.keep(outcome)

@@ -28,16 +28,12 @@ from dccp_ext.search.starts import Start, restarts
 from dccp_ext.termination.incumbent import Iterate
 from dccp_ext.termination.reasons import Termination
 
-WITHIN_BASIN: tuple[Heuristic, ...] = (refit, second_opinion, shake, leave_saddles, resume)
-BEYOND_BASIN: tuple[Heuristic, ...] = (
-    level_the_weights,
-    relocate_idle_pieces,
-    flip_choices,
-    exchange_items,
-    choose_pieces,
-    start_from_envelopes,
+HEURISTICS: tuple[Heuristic, ...] = (
+    *(refit, start_from_envelopes, second_opinion, shake, leave_saddles, resume),
+    *(level_the_weights, relocate_idle_pieces, flip_choices, exchange_items, choose_pieces),
 )
-"""Neither a paper's method nor a re-solve runs these."""
+WITHIN_BASIN = (refit, second_opinion, shake, leave_saddles, resume)
+"""A paper's method and a re-solve run only these."""
 
 
 def search(
@@ -109,12 +105,10 @@ def _attempt(scheduler: Scheduler, paper: Method | None, start: Start, purpose: 
         return
     if not scheduler.settings.polish or scheduler.program.is_convex:
         return
-    for heuristic in WITHIN_BASIN:
-        scheduler.apply(heuristic)
-    if paper is None and start.multipliers is None:
-        for heuristic in BEYOND_BASIN:
-            if not scheduler.has_known_answer:
-                scheduler.apply(heuristic)
+    looks_beyond = paper is None and start.multipliers is None
+    for heuristic in HEURISTICS:
+        if heuristic in WITHIN_BASIN or (looks_beyond and not scheduler.has_known_answer):
+            scheduler.apply(heuristic)
 
 
 def _is_confirmed(scheduler: Scheduler, origin: Iterate) -> bool:

@@ -88,9 +88,15 @@ class SearchSettings:
     """For one start of many."""
     most_choices: int = 300
     """With more, even one master problem would outlast many starts."""
-    envelopes: Allowance = Allowance(1.0, 4e7)
-    thorough_envelopes: Allowance = Allowance(1.0, 4e8)
+    envelopes: Allowance = Allowance(1.0, 2e8)
+    thorough_envelopes: Allowance = Allowance(1.0, 8e8)
     """For the second start of many."""
+    trial_share: float = 0.4
+    """Of that work: for trials from minimisers that are infeasible or no better."""
+    head_start: int = 4
+    """In relaxations: the work that such trials count as having had. Most gaps close sooner."""
+    envelope_variables: int = 100
+    """The most for which a lone start tries envelopes of products."""
     relaxation_work: float = 1e6
     """Roughly what the envelopes' linear program costs."""
     relaxation_entry_work: float = 5e2

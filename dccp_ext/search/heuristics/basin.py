@@ -32,7 +32,7 @@ def second_opinion(scheduler: Scheduler) -> None:
         margin = SEARCH.nearly_as_good * point.objective_spread
         if answer is None or point.objective < answer.point.objective + margin:
             scheduler.solve(origin, NewtonFirst(False, WARM))
-    elif is_small(point.program):
+    elif is_small(point.program) and not scheduler.seems_global:
         scheduler.solve(origin, NewtonFirst(False, COLD))
 
 

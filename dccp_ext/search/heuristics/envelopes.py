@@ -6,7 +6,6 @@ import itertools
 import numpy as np
 
 from dccp_ext.arrays import Array, entries_of
-from dccp_ext.methods.lead import is_small
 from dccp_ext.methods.settings import DEFAULT
 from dccp_ext.program.implied_bounds import implied_bounds
 from dccp_ext.program.point import Point
@@ -23,7 +22,7 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
 
     1. Minimise the envelopes over the bounds. Drop a box that promises no gain.
     2. Take the box that promises most. Solve from its minimiser if that is feasible and better,
-       or if trials have had less work than the envelopes.
+       or if trials have had less than their share of the work. One in three takes convex steps.
     3. Split the box along a variable of the loosest envelope, and go to step 1 with both parts.
     """
     program, start = scheduler.program, scheduler.start
@@ -34,12 +33,17 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
         return
     if (whole := _box(answer.point, start.is_one_of_many)) is None:
         return
+    # A variable that no node takes can keep its open ends.
+    is_open = np.isinf(whole) & _variables_under(program, np.ones(program.matrix.shape[1], bool))
+    reach = SEARCH.open_reach * np.maximum(abs(answer.point.x), program.units)
+    whole = np.where(is_open, answer.point.x + np.outer([-1, 1], reach), whole)
+    is_bounded = not is_open.any()
     whole = np.where(np.isnan(start.sample_box), whole, np.clip(start.sample_box, *whole))
     relaxation, widths = hulls.Relaxation(answer.point, hulls.owners_of(program)), np.ptp(whole, 0)
     scheduler.allow(SEARCH.thorough_envelopes if start.is_one_of_many else SEARCH.envelopes)
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
-    parts, basis, order = [whole], None, itertools.count()
-    began, in_trials = scheduler.counters.work, 0.0
+    parts, basis, order, turns = [whole], None, itertools.count(), itertools.count()
+    began, in_trials = scheduler.counters.work, SEARCH.head_start * relaxation.work
     while True:
         incumbent = scheduler.incumbent
         best = (incumbent.answer() or answer).point
@@ -48,13 +52,14 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
             if (relaxed := relaxation.solve(box, best.x, basis)) is not None:
                 heapq.heappush(boxes, (relaxed.value, next(order), relaxed, box))
         if not boxes or boxes[0][0] > best.objective - SEARCH.worthwhile * objective_size(best):
+            scheduler.seems_global = is_bounded
             return
         _, _, relaxed, box = heapq.heappop(boxes)
         point, basis = relaxed.point, relaxed.basis
         is_better = incumbent.is_better(point, best) and incumbent.is_feasible(point)
-        if is_better or 2 * in_trials <= scheduler.counters.work - began:
+        if is_better or in_trials <= SEARCH.trial_share * (scheduler.counters.work - began):
             before = scheduler.counters.work
-            scheduler.gains_from(point)
+            scheduler.gains_from(point, is_near_the_end=is_better or next(turns) % 3 < 2)
             in_trials += scheduler.counters.work - before
         if scheduler.work_left <= 0:
             return
@@ -64,7 +69,8 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
 def _box(point: Point, is_thorough: bool) -> Array | None:
     """Where to look; None unless the model is small, or bounded and a sum over its variables."""
     program = point.program
-    is_cheap = is_small(program) or (is_thorough and program.matrix.nnz <= DEFAULT.small_entries)
+    is_few = is_thorough or program.variable_count <= SEARCH.envelope_variables
+    is_cheap = is_few and program.matrix.nnz <= DEFAULT.small_entries
     if not (is_cheap or all(each.arity <= 2 for each in program.batches)):
         return None
     owners = hulls.owners_of(program)
@@ -76,10 +82,7 @@ def _box(point: Point, is_thorough: bool) -> Array | None:
         return None
     if not (is_cheap or np.isfinite(box[:, owners[program.variables.stop :]]).all()):
         return None
-    # A variable that no node takes can keep its open ends.
-    is_open = np.isinf(box) & _variables_under(program, np.ones(owners.size, dtype=bool))
-    reach = SEARCH.open_reach * np.maximum(abs(point.x), program.units)
-    return np.where(is_open, point.x + np.outer([-1, 1], reach), box)
+    return box
 
 
 def _split(point: Point, errors: Array, box: Array, widths: Array) -> list[Array]:

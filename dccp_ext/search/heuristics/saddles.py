@@ -75,11 +75,9 @@ def _further_on(iterate: Iterate, history: list[Record]) -> Point | None:
     ahead = Point(program, program.clipped(point.x + SEARCH.probe * way))
     outputs = slice(program.objective + 1, None)
     rise = iterate.multipliers[outputs] @ (ahead.terms - point.terms)[outputs]
-    return ahead if ahead.objective + rise < point.objective and _descends(ahead, point) else None
-
-
-def _descends(ahead: Point, point: Point) -> bool:
-    return ahead.objective < point.objective - point.roundings[point.program.objective]
+    # Regularised steps also drift along a flat direction, where there is nothing to gain.
+    ceiling = point.objective - SEARCH.flat * objective_size(point)
+    return ahead if ahead.objective + max(rise, 0) < ceiling else None
 
 
 def _along_an_axis(point: Point, incumbent: Incumbent) -> Point | None:

@@ -12,7 +12,7 @@ def _solve(**options):
 @pytest.fixture(scope="module")
 def unmoved():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "BEYOND_BASIN", ())
+        patch.setattr(search, "HEURISTICS", search.WITHIN_BASIN)
         return _solve()
 
 

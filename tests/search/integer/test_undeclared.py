@@ -18,4 +18,5 @@ def test_the_factor_that_costs_less_to_zero_vanishes(spell, monkeypatch):
     wishes.value = np.array([3.0, 1.0])
     assert dc.solve(problem).value == pytest.approx(3**2 + 1**2, abs=1e-4)
     monkeypatch.setattr(search, "WITHIN_BASIN", (choose_pieces,))
+    monkeypatch.setattr(search, "HEURISTICS", (choose_pieces,))
     assert dc.solve(problem).value == pytest.approx(2**2 + 1**2, abs=1e-4)
