@@ -75,9 +75,7 @@ class Scad(Penalty):
     def formula(self, x: cp.Expression, *settings: Any) -> cp.Expression:
         lam, a = settings
         span = cp.pos(a - 1) if isinstance(a, cp.Expression) else a - 1
-        # Without abs(x): Newton steps can hold a kink only if nothing pushes it up.
-        beyond = cp.pos(x - lam) + cp.pos(-x - lam)
-        return lam * cp.abs(x) - cp.huber(beyond, span * lam) / (2 * span)
+        return lam * cp.abs(x) - cp.huber(cp.pos(cp.abs(x) - lam), span * lam) / (2 * span)
 
 
 class Mcp(Penalty):
