@@ -17,12 +17,18 @@ from dccp_ext.program.program import Program
 def newton_leads(program: Program, is_switched: bool = False) -> bool:
     if not has_newton_steps(program):
         return False
-    constraints = program.constraints
-    has_curved_domain = (constraints.is_domain & ~constraints.is_convex)[program.row_count :].any()
-    is_quick = is_small(program) and not (program.has_matrix_products or has_curved_domain)
+    if has_curved_domain(program):
+        return True  # Convex steps bound such a matrix entry by entry, and crawl.
+    is_quick = is_small(program) and not program.has_matrix_products
     # Convex steps learn nothing of a user's function but one constant, and cost as many calls.
     is_quick &= not program.has_black_boxes
     return (program.is_convex or is_quick or is_combinatorial(program)) == is_switched
+
+
+def has_curved_domain(program: Program) -> bool:
+    """Whether an atom such as ``log_det`` takes a matrix that is not concave."""
+    constraints = program.constraints
+    return bool((constraints.is_domain & ~constraints.is_convex)[program.row_count :].any())
 
 
 def is_small(program: Program) -> bool:

@@ -77,15 +77,26 @@ def test_a_density_is_not_left_on_the_plateau_of_a_singular_covariance():
     assert cp.Problem(cp.Minimize(misfit), limits).solve(method="dc") == pytest.approx(best, 1e-5)
 
 
+def information(blends):
+    """The log det for a model of a mixture with terms for pairs of ingredients."""
+    pairs = combinations(range(blends.shape[1]), 2)
+    design = cp.vstack([blends.T, *(cp.multiply(blends[:, i], blends[:, j]) for i, j in pairs)])
+    return cp.Maximize(cp.log_det(design @ design.T))
+
+
 def test_the_log_det_of_a_curved_matrix_reaches_scheffes_lattice():
-    """For a quadratic model of three ingredients, the best six blends are the pure ones and the
-    halves. Their design matrix is triangular, with determinant 1 / 4^3."""
+    """The best six blends of three ingredients are the pure ones and the halves. Their design
+    matrix is triangular, with determinant 1 / 4^3."""
     blends = cp.Variable((6, 3), nonneg=True)
-    pairs = [cp.multiply(blends[:, i], blends[:, j]) for i, j in combinations(range(3), 2)]
-    design = cp.vstack([blends.T, *pairs]).T
-    problem = cp.Problem(cp.Maximize(cp.log_det(design.T @ design)), [cp.sum(blends, axis=1) == 1])
-    result = dc.solve(problem, max_iter=150)
+    result = dc.solve(cp.Problem(information(blends), [cp.sum(blends, axis=1) == 1]))
     assert (result.status, result.value) == (cp.OPTIMAL, pytest.approx(-6 * np.log(4), abs=1e-4))
+
+
+def test_exchanges_reach_the_best_design_of_forty_starts_of_slsqp():
+    blends = cp.Variable((12, 4), nonneg=True)
+    limits = [cp.sum(blends, axis=1) == 1, blends[:, 0] + blends[:, 1] <= 0.8]
+    result = dc.solve(cp.Problem(information(blends), limits))
+    assert (result.status, result.value) == (cp.OPTIMAL, pytest.approx(-18.170029, abs=1e-4))
 
 
 @pytest.mark.skipif(os.environ.get("HYPOTHESIS_PROFILE") != "deep", reason="It takes long.")
