@@ -70,7 +70,7 @@ class Incumbent:
         return point.objective < other.objective - self.resolution(other)
 
     def including(self, iterate: Iterate) -> Self:
-        """Of two critical points that tie, the later is kept, as it is the sharper."""
+        """Of two critical points that tie, the sharper is kept."""
         point = iterate.point
         if not point.is_finite:
             return self
@@ -79,7 +79,7 @@ class Incumbent:
             best, best_rank = iterate, rank
         critical = self.critical
         is_critical = iterate.stationarity <= self.tol and not rank[0]
-        if is_critical and (critical is None or not self.is_better(critical.point, point)):
+        if is_critical and (critical is None or self._displaces(iterate, critical)):
             critical = iterate
         near = iterate if self._is_more_nearly_critical(iterate) else self.nearly_critical
         start = self.start or point
@@ -97,6 +97,11 @@ class Incumbent:
             return merged
         is_sharper = new.stationarity < old.stationarity and is_same_point(new.point, old.point)
         return merged if is_sharper else replace(merged, critical=old)
+
+    def _displaces(self, iterate: Iterate, other: Iterate) -> bool:
+        if iterate.stationarity <= other.stationarity:
+            return not self.is_better(other.point, iterate.point)
+        return self.is_better(iterate.point, other.point)
 
     def _is_more_nearly_critical(self, iterate: Iterate) -> bool:
         point, rival = iterate.point, self.nearly_critical
