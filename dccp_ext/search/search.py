@@ -12,6 +12,7 @@ from dccp_ext.methods.papers.handover import Method, PaperSteps, Polish
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding, halted, judged
 from dccp_ext.search.heuristics.basin import resume, second_opinion, shake
+from dccp_ext.search.heuristics.design_points import exchange_design_points
 from dccp_ext.search.heuristics.envelopes import start_from_envelopes
 from dccp_ext.search.heuristics.exchanges import exchange_items
 from dccp_ext.search.heuristics.flips import flip_choices
@@ -30,7 +31,8 @@ from dccp_ext.termination.reasons import Termination
 
 HEURISTICS: tuple[Heuristic, ...] = (
     *(refit, start_from_envelopes, second_opinion, shake, leave_saddles, resume),
-    *(level_the_weights, relocate_idle_pieces, flip_choices, exchange_items, choose_pieces),
+    *(level_the_weights, relocate_idle_pieces, exchange_design_points),
+    *(flip_choices, exchange_items, choose_pieces),
 )
 WITHIN_BASIN = (refit, second_opinion, shake, leave_saddles, resume)
 """A paper's method and a re-solve run only these."""
