@@ -8,6 +8,7 @@ from dccp_ext.conic.data import ConicStatus
 from dccp_ext.convex.loop import Loop
 from dccp_ext.convex.policy import Policy
 from dccp_ext.convex.screening import Screen
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.convex.stepper import Stepper
 from dccp_ext.local.outcome import End
 from dccp_ext.local.run import Run
@@ -53,6 +54,9 @@ class _BeforeNewton(Stepper):
             formulation = replace(
                 formulation, gap=min(DEFAULT.roughest, DEFAULT.rough_share / centre.x.size)
             )
+        if self.failure:
+            # The loop's remedy is this trust region. A model that needed it once will again.
+            formulation = replace(formulation, radius=min(formulation.radius, CONVEX.safe_radius))
         return super().step(centre, formulation, screen)
 
 
