@@ -36,7 +36,9 @@ class Derivatives:
         self._visits: deque[_Visit] = deque(maxlen=KERNELS.remembered)
         self._anchor: _Visit | None = None
         """From where the next secant is drawn."""
-        self._noise = EPSILON
+        self._noise, self._count = EPSILON, 0
+        self._zoom = 1.0
+        """The inputs' scales over their sizes: small if they are measured from a far origin."""
         self._widths = probe.upper - probe.lower
         self._floors = np.minimum(self._widths, 1)
         """The inputs' scales, where they are near zero."""
@@ -63,7 +65,7 @@ class Derivatives:
         self._visits.append(visit)
         if self.has_hessians:
             self._learn(visit)
-            if probe.callee.is_elementwise:
+            if probe.callee.is_elementwise or self._forgets(visit):
                 self._take_diagonals(visit.bends)
         return visit.jacobian
 
@@ -89,7 +91,7 @@ class Derivatives:
     def reaches(self, inputs: Array) -> Array:
         """The scales of the inputs that have shown one below the default; infinity for others."""
         self.jacobian(inputs)
-        is_short = self._floors < np.minimum(self._widths, 1)
+        is_short = (self._floors < np.minimum(self._widths, 1)) | (self._zoom < 1)
         return np.where(is_short, self._scales(inputs), np.inf)[self._places]
 
     def _modelled_from(self, inputs: Array) -> _Visit | None:
@@ -97,6 +99,8 @@ class Derivatives:
         if not (self._may_be_modelled and self._visits):
             return None
         centre = self._visits[-1]
+        if np.isnan(centre.bends).all():  # Only central differences vouch for the Hessians.
+            return None
         reach = KERNELS.model_reach * self._noise**0.5 * self._scales(centre.inputs)
         if (abs(self.probe.failed_at - centre.inputs) <= KERNELS.nan_margin * reach).all():
             return None
@@ -106,13 +110,25 @@ class Derivatives:
         return (self._hessians @ steps[..., None])[..., 0] if self.has_hessians else 0 * steps
 
     def _scales(self, inputs: Array) -> Array:
-        return np.minimum(np.maximum(abs(inputs), self._floors), self._widths)
+        return np.minimum(np.maximum(self._zoom * abs(inputs), self._floors), self._widths)
 
     def _has_value(self, inputs: Array) -> bool:
         return bool(np.isfinite(self.probe.value(inputs)[self.probe.used]).all())
 
-    def _begin(self, inputs: Array) -> None:
-        self._floors = np.where(inputs == 0, self._floors, np.minimum(abs(inputs), self._floors))
+    def _measure_noise(self, inputs: Array) -> None:
+        """What vanishes on a closer look is no noise, but detail that the scales were blind to."""
+        self._zoom, self._first_sizes = 1.0, None
+        self._floors = np.minimum(
+            np.where(inputs == 0, 1, np.minimum(abs(inputs), 1)), self._widths
+        )
+        self._noise, error = self.probe.noise(inputs, self._scales(inputs))
+        while self._noise > KERNELS.suspect_noise and self._zoom > KERNELS.closest_zoom:
+            closer = KERNELS.zoom * self._scales(inputs)
+            noise, remaining = self.probe.noise(inputs, closer)
+            if not 0 < remaining < KERNELS.zoom**0.5 * error:
+                return
+            self._noise, error = noise, remaining
+            self._zoom, self._floors = KERNELS.zoom * self._zoom, KERNELS.zoom * self._floors
 
     def _given(self, inputs: Array) -> _Visit | None:
         probe = self.probe
@@ -135,13 +151,15 @@ class Derivatives:
         if not self._has_value(inputs):
             return None
         probe, places = self.probe, self._places
+        is_central = len(places) == 1
         if self._visits:
             move = abs(inputs - self._visits[-1].inputs) / self._scales(inputs)
             is_central = bool(move.max() < KERNELS.short_move)
-        else:
-            self._begin(inputs)
-            self._noise = probe.noise(inputs, self._scales(inputs))
-            is_central = len(places) == 1
+        # What looked like noise may have been a pole nearby, so it is measured again now and then.
+        self._count += 1
+        is_doubted = self._noise > KERNELS.noisy or self._zoom < 1
+        if self._count == 1 or (is_doubted and self._count.bit_count() == 1 < self._count / 2):
+            self._measure_noise(inputs)
         is_central |= probe.callee.is_elementwise or self._noise > KERNELS.noisy
         share = self._noise ** (1 / 3 if is_central else 1 / 2)
         share *= KERNELS.short_central if is_central and self._noise <= KERNELS.noisy else 1
@@ -162,6 +180,18 @@ class Derivatives:
             if not (columns := np.flatnonzero(is_misjudged[places[probe.used]].any(axis=0))).size:
                 break
         return _Visit(inputs, jacobian, self._noise / share, bends)
+
+    def _forgets(self, visit: _Visit) -> bool:
+        """Drop Hessians that dwarf what is measured here: they make any point a minimum."""
+        if np.isnan(visit.bends).all():
+            return False
+        scales = self._scales(visit.inputs)[self._places]
+        measured = np.fmax(abs(visit.bends) * scales, abs(visit.jacobian)) * scales
+        learnt = abs(self._hessians) * scales[:, None] * scales[..., None]
+        if learnt.max() <= KERNELS.outdated_hessian * np.nanmax(measured):
+            return False
+        self._hessians[:] = 0
+        return True
 
     def _take_diagonals(self, bends: Array | float) -> None:
         np.copyto(np.einsum("ijj->ij", self._hessians), bends, where=np.isfinite(bends))

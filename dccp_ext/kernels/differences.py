@@ -92,13 +92,13 @@ class Probe:
         mix = np.random.default_rng(0).uniform(0.5, 1, inputs.size)
         return self.inward(inputs, reach * mix * scales) / reach
 
-    def noise(self, inputs: Array, scales: Array) -> float:
-        """The error in the values, relative to their size.
+    def noise(self, inputs: Array, scales: Array) -> tuple[float, float]:
+        """The error in the values: relative to their size, and as it is.
 
         Fourth differences at close points hold nothing else (More and Wild, "Estimating
         Computational Noise").
         """
-        noise, counts = EPSILON, np.arange(1, 7)
+        noise, error, counts = EPSILON, 0.0, np.arange(1, 7)
         for spacing in KERNELS.noise_spacings:
             step = spacing * self.direction(inputs, scales, counts[-1] * spacing)
             others = [self._fresh(inputs + count * step) for count in counts]
@@ -107,12 +107,14 @@ class Probe:
                 break
             if not np.diff(values, axis=0).any():
                 continue
-            error = np.linalg.norm(np.diff(values, 4, axis=0)) / math.sqrt(3 * math.comb(8, 4))
+            error = float(np.linalg.norm(np.diff(values, 4, axis=0))) / math.sqrt(
+                3 * math.comb(8, 4)
+            )
             change = np.linalg.norm(np.ptp(values, axis=0))
             noise = float(error / max(np.linalg.norm(values[0]), change / (counts[-1] * spacing)))
             if change > 100 * error:
                 break
-        return max(noise, EPSILON)
+        return max(noise, EPSILON), error
 
     def check_jacobian(self, inputs: Array, scales: Array, jacobian: Array) -> None:
         """One call if it is right. Kinks and noise widen what counts as right."""

@@ -30,6 +30,10 @@ class KernelSettings:
     """In scales: after a shorter step the end is near, and differences become central."""
     noisy: float = 1e-11
     """With more relative noise than this, differences are always central."""
+    suspect_noise: float = 1e-14
+    zoom: float = 1e-3
+    closest_zoom: float = 1e-5
+    """Above this noise the scales are tried `zoom` times smaller, until they pass the closest."""
     short_central: float = 0.2
     """Of the usual central step, if there is no noise. Its bias would upset the line search."""
     model_reach: float = 1.0
@@ -46,6 +50,8 @@ class KernelSettings:
     """The least cosine between a step and its secant's error, for an update of rank one."""
     stale_hessian: float = 0.3
     """With a ``jac``, a Hessian that misses this share of its change is measured again."""
+    outdated_hessian: float = 10.0
+    """Times the measured slopes and diagonals: a larger secant Hessian is from elsewhere."""
     most_hessian_entries: float = 1e7
     """Beyond so many, a function's own curvature is left out, as by Gauss and Newton."""
     jac_steps: tuple[float, ...] = (1e-7, 1e-5, 1e-3)

@@ -210,3 +210,18 @@ def test_a_jacobian_too_large_for_memory_is_refused():
     x = cp.Variable(100_000)
     with pytest.raises(dc.DCError, match="elementwise=True"):
         dc.solve(cp.Problem(cp.Minimize(cp.sum(dc.function(np.cos, x)))))
+
+
+@pytest.mark.parametrize("origin", [1e5, 5e6, 2e9])
+def test_arguments_that_are_measured_from_far_away(origin):
+    masts = origin + np.array([[100, 0], [0, 100], [-70, -70]])
+    ranges, z = np.linalg.norm(masts - origin, axis=1), cp.Variable(2, value=masts[0] - 50)
+    misses = dc.function(lambda z: np.linalg.norm(z - masts, axis=1) - ranges, z)
+    dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(misses))))
+    assert z.value == pytest.approx([origin, origin], abs=1e-3)
+
+
+def test_what_was_learnt_beside_a_pole_is_unlearnt():
+    x = cp.Variable(2, value=[1 + 1e-8, 1])
+    cost = dc.function(lambda x: x @ x - np.log(x[0] - x[1]), x)
+    assert least(cost).value == pytest.approx(0.5, abs=1e-6)
