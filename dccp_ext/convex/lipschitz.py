@@ -48,13 +48,15 @@ class Backtracking:
         return self.constants
 
     def holds(self, before: Point, after: Point) -> bool:
-        held = True
+        held, lower = True, {}
         for batch in before.program.smooth_batches:
             if (constant := self.constants.get(batch.columns.start)) is None:
                 continue
             needed = observed_constant(batch, before, after) if after.is_finite else 10 * constant
             held &= bool((needed <= constant).all())
             raised = np.clip(needed * GROWTH, GROWTH * constant, 100 * constant)
-            eased = np.clip(GROWTH * needed, constant / GROWTH, constant)
-            self.constants[batch.columns.start] = np.where(needed > constant, raised, eased)
+            lower[batch.columns.start] = np.clip(GROWTH * needed, constant / GROWTH, constant)
+            self.constants[batch.columns.start] = np.where(needed > constant, raised, constant)
+        if held:  # Eased after a failure, some among many constants would fail each time.
+            self.constants.update(lower)
         return held
