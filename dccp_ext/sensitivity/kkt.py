@@ -10,17 +10,16 @@ unknown, so the matrix is as sparse as the model.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 
 from dccp_ext.arrays import Array, Sparse, joined
 from dccp_ext.kernels.hessians import DenseHessians, SparseHessians
 from dccp_ext.sensitivity.errors import NoDerivative
 from dccp_ext.sensitivity.faces import Curvature, faces_of, require_moderate
 from dccp_ext.sensitivity.network import Network, Scales, scaled
+from dccp_ext.sensitivity.saddle import Factors, Solution
 from dccp_ext.sensitivity.settings import SENSITIVITY
 
 
@@ -149,8 +148,8 @@ class Response:
     weights: Array
     multipliers: Array
     """One for each normal."""
-    is_consistent: bool
-    """False if the held constraints cannot all follow. The multipliers then show which conflict."""
+    ray: "Response | None" = None
+    """If there is no such move: a flat direction, or the multipliers of constraints in conflict."""
 
 
 class System:
@@ -179,9 +178,17 @@ class System:
         self._matrix = sp.block_array(
             [[args.T @ middle @ args, jacobian.T], [jacobian, None]], format="csc"
         )
-        is_alike = earlier is not None and earlier._matrix.shape == self._matrix.shape
-        self._factors: Any = earlier._factors if earlier is not None and is_alike else None
-        self._is_borrowed = self._factors is not None
+        self.accuracy: float = SENSITIVITY.accurate if earlier is None else earlier.accuracy
+        """The relative residual of a solve."""
+        self._factors: Factors | None = None
+        self._borrowed: Factors | None = (
+            None if earlier is None else earlier._factors or earlier._borrowed
+        )
+
+    @property
+    def is_convex(self) -> bool:
+        factors = self._factors or self._borrowed
+        return factors is None or factors.is_convex
 
     def respond(self, shifts: Array, tilts: Array, violations: Array | None = None) -> Response:
         """To ``shifts`` added to the terms, and ``tilts`` added to the columns' costs.
@@ -195,33 +202,21 @@ class System:
         right[rows] = -(self._rows @ shifts)
         if violations is not None:
             right[held] -= violations[self.is_held]
-        solution, residual = self._solved(right)
-        columns, multipliers = np.zeros(tilts.size), np.zeros(self.is_held.size)
-        columns[self._unknowns], multipliers[self.is_held] = solution[:count], solution[held]
-        terms = at.matrix @ columns + shifts
-        weights = solution[rows] @ self._rows + at.curved(terms)
-        size = max(abs(right).max(initial=0), abs(columns).max())
-        is_consistent = abs(residual[rows]).max(initial=0) <= SENSITIVITY.significant * size
-        return Response(columns, terms, weights, multipliers, bool(is_consistent))
 
-    def _solved(self, right: Array) -> tuple[Array, Array]:
-        """With its residual, which stays large if there is no solution."""
-        solution, residual = np.zeros(right.size), right
-        if not right.any():
-            return solution, residual
-        if self._factors is None:
-            signs = np.where(np.arange(right.size) < self._size, 1.0, -1.0)
-            shifted = self._matrix + sp.diags_array(SENSITIVITY.regularisation * signs)
-            self._factors = spla.splu(
-                sp.csc_array(shifted), diag_pivot_thresh=SENSITIVITY.pivot_threshold, panel_size=4
-            )
-        enough = SENSITIVITY.accurate * abs(right).max()
-        for _ in range(SENSITIVITY.most_refinements):
-            solution, before = solution + self._factors.solve(residual), abs(residual).max()
-            residual = right - self._matrix @ solution
-            if not enough < abs(residual).max() <= before / 2:
-                break
-        if self._is_borrowed and not abs(residual).max() <= enough:
-            self._factors, self._is_borrowed = None, False
-            return self._solved(right)
-        return solution, residual
+        def response(solution: Array, shifts: Array, ray: Response | None = None) -> Response:
+            columns, multipliers = np.zeros(tilts.size), np.zeros(self.is_held.size)
+            columns[self._unknowns], multipliers[self.is_held] = solution[:count], solution[held]
+            terms = at.matrix @ columns + shifts
+            weights = solution[rows] @ self._rows + at.curved(terms)
+            return Response(columns, terms, weights, multipliers, ray)
+
+        solution, ray = self._solved(right) if right.any() else (right, None)
+        return response(solution, shifts, None if ray is None else response(ray, 0 * shifts))
+
+    def _solved(self, right: Array) -> Solution:
+        if self._borrowed is not None and self._borrowed.size == right.size:
+            solution, ray = self._borrowed.refined(self._matrix, right, self.accuracy)
+            if ray is None:
+                return solution, None
+        self._factors, self._borrowed = self._factors or Factors(self._matrix, self._size), None
+        return self._factors.solved(right, self.accuracy)

@@ -88,7 +88,7 @@ class Parameters:
         """Those that some rule has read as a plain number, such as an exponent."""
         tape, change = (
             replace(tape, live_forms=[]),
-            1e-6 * self.random_change() * (1 + abs(self.values)),
+            1e-6 * self.random_change() * (1 + np.nan_to_num(abs(self.values), posinf=0)),
         )
 
         def are_free(group: list[Entries]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dccp_ext.arrays import Array
 from dccp_ext.sensitivity.errors import NoDerivative
 from dccp_ext.sensitivity.kinks import on_kinks
 from dccp_ext.sensitivity.kkt import Linearisation, Response, System
+from dccp_ext.sensitivity.saddle import SADDLE_POINT
 from dccp_ext.sensitivity.settings import SENSITIVITY
 
 NOT_ISOLATED = (
@@ -17,14 +19,16 @@ NOT_ISOLATED = (
 )
 
 
-def sharpened(at: Linearisation, is_users: Array) -> System:
-    """By semismooth Newton steps. ``is_users`` marks the columns that must be determined."""
+def sharpened(at: Linearisation, is_users: Array, most_steps: int) -> System | None:
+    """By semismooth Newton steps; None if they fail. ``is_users`` marks what must be determined."""
     network, scales, first, before = at.network, at.scales, at.x, np.inf
     system, sizes = System(at, at.faces.is_held), scales.columns[network.variables]
-    for _ in range(SENSITIVITY.most_steps):
+    for steps in count():
         residual = at.residual
         if residual <= SENSITIVITY.converged or before / 2 < residual <= SENSITIVITY.usable:
             break
+        if steps == most_steps:
+            return None
         step = system.respond(np.zeros(at.terms.size), at.gradient, at.violations)
         moves = step.columns[network.variables]
         reach = abs(step.multipliers).max(initial=0) / max(1, abs(at.multipliers).max(initial=0))
@@ -32,29 +36,30 @@ def sharpened(at: Linearisation, is_users: Array) -> System:
         x, weights = at.x + length * moves * sizes, at.weights + length * step.weights
         at, before = Linearisation(network, scales, x, weights, at.weak), residual
         system = System(at, at.faces.is_held, system)
-    if SENSITIVITY.usable >= at.residual > at.weak / 100:
+    distance = (abs(at.x - first) / sizes)[is_users[network.variables]].max(initial=0)
+    if distance > SENSITIVITY.farthest:
+        return None
+    if at.residual > at.weak / 100:
         at = Linearisation(network, scales, at.x, at.weights, 100 * at.residual)
         system = System(at, at.faces.is_held, system)
-    system = _isolated(system, is_users)
-    distance = (abs(at.x - first) / sizes)[is_users[network.variables]].max(initial=0)
-    if at.residual > SENSITIVITY.usable or distance > SENSITIVITY.farthest:
-        raise NoDerivative(
-            "Newton steps from it reach no point that meets the KKT conditions. It may be "
-            "degenerate, or only roughly solved: try a smaller tol"
-        )
-    return system
+    return _isolated(system, is_users)
 
 
 def _isolated(system: System, is_users: Array) -> System:
     """Holds the weakly active constraints that block a flat direction on both its sides."""
     at = system.at
     tilts = np.random.default_rng(0).normal(size=is_users.size) * is_users
-    most = min(SENSITIVITY.most_amplification, 1 / at.weak)
+    most = 1 / max(1 / SENSITIVITY.most_amplification, 100 * at.residual)  # Any less is noise.
     while True:
         response = system.respond(np.zeros(at.terms.size), tilts)
-        if (size := abs(response.columns[is_users]).max(initial=0)) < most:
+        flat = response.ray or response
+        size = abs(flat.columns[is_users]).max(initial=0)
+        if response.ray is None and size < most:
+            if not system.is_convex:
+                raise NoDerivative(SADDLE_POINT)
+            system.accuracy = min(system.accuracy, SENSITIVITY.error / max(size, 1))
             return system
-        moves = at.faces.normals @ response.terms / size
+        moves = at.faces.normals @ flat.terms / size
         is_blocking = at.faces.is_one_sided & ~system.is_held & (abs(moves) > SENSITIVITY.near_kink)
         if np.unique(np.sign(moves[is_blocking])).size < 2:
             raise NoDerivative(NOT_ISOLATED)
@@ -77,9 +82,9 @@ def side_of(system: System, forces: Callable[[Linearisation], tuple[Array, Array
     for _ in range(SENSITIVITY.most_switches):
         faces, (shifts, tilts) = at.faces, forces(at)
         response = system.respond(shifts, tilts)
-        if not response.is_consistent:
-            at = _with_one_released(system, response)
-            system = System(at, at.faces.is_held)
+        if response.ray is not None:
+            at = _with_one_released(system, response.ray)
+            system = System(at, at.faces.is_held, system)
             continue
         size = SENSITIVITY.significant * max(abs(response.terms).max(), abs(response.columns).max())
         moves = faces.normals @ response.terms * at.is_movable
@@ -92,14 +97,14 @@ def side_of(system: System, forces: Callable[[Linearisation], tuple[Array, Array
             kinks = on_kinks(at, tilts)
             weak = faces.normals[abs(faults) > size].indices
             return Side(system, response, np.append(weak, kinks[abs(response.terms[kinks]) > size]))
-        system = System(at, system.is_held ^ is_wrong)
+        system = System(at, system.is_held ^ is_wrong, system)
     raise NoDerivative("too many constraints are weakly active to tell which of them stay so")
 
 
-def _with_one_released(system: System, response: Response) -> Linearisation:
+def _with_one_released(system: System, ray: Response) -> Linearisation:
     """The multipliers move along those of the conflict, until an inequality's reaches zero."""
     at = system.at
-    conflict = response.multipliers / abs(response.multipliers).max()
+    conflict = ray.multipliers / abs(ray.multipliers).max(initial=0)
     is_falling = at.faces.is_one_sided & (conflict < -SENSITIVITY.near_kink)
     if not is_falling.any():
         raise NoDerivative(

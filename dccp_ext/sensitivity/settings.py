@@ -18,7 +18,10 @@ class SensitivitySettings:
     """Holds the convex problem that finds those multipliers near the solution."""
 
     # Newton steps on the active set, which sharpen the solution.
-    most_steps: int = 40
+    first_steps: int = 3
+    """If these do not suffice, the interior method first goes on to the `tight` tolerance."""
+    tight: float = 1e-10
+    most_steps: int = 30
     longest_step: float = 0.03
     farthest: float = 0.5
     """A solution that has to move further was not near a regular one."""
@@ -30,13 +33,32 @@ class SensitivitySettings:
     """A constraint whose slack and multiplier are both smaller is weakly active."""
 
     # The KKT system.
-    regularisation: float = 1e-11
-    """Primal and dual. Iterative refinement takes it out again."""
-    pivot_threshold: float = 0.1
+    regularisations: tuple[tuple[float, float], ...] = (
+        (1e-8, 1e-8),
+        (1e-6, 1e-7),
+        (1e-4, 1e-7),
+        (1e-2, 1e-7),
+        (1, 1e-7),
+        (1e2, 1e-7),
+    )
+    """Primal and dual, in the order in which they are tried. The solves take them out again."""
+    flat: float = 1e-4
+    """A Hessian that needs more has a negative curvature."""
+    most_products: int = 30
+    """In a round of GMRES."""
+    narrow_work: float = 2e3
+    """For each unknown. A system that takes less to factor may be factored with pivoting too."""
+    small: int = 1000
+    """So may one with no more unknowns than this."""
+    pivoted_regularisation: float = 1e-13
+    rounding: float = 1e-14
+    """Of a solution's size: the residual that it may leave."""
     most_refinements: int = 8
     accurate: float = 1e-9
     """The residual of a solve, relative to its right side."""
-    most_amplification: float = 1e9
+    error: float = 1e-5
+    """Nor may that residual be amplified to more than this."""
+    most_amplification: float = 1e11
     """A solution that moves so much for a unit force is not isolated."""
     significant: float = 1e-7
     """Of a response's size: a smaller entry is rounding."""

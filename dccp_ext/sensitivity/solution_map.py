@@ -9,6 +9,7 @@ A Parameter that a rule has read as a plain number, such as an exponent, sets no
 steps 1 and 2 are taken again at nearby values.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +22,11 @@ import numpy as np
 from dccp_ext.arrays import Array, joined
 from dccp_ext.compiler.compile import Compiled
 from dccp_ext.compiler.lowering.problem import LoweredProblem, lower_problem
+from dccp_ext.conic.choice import Solver
+from dccp_ext.local.limits import Settings
+from dccp_ext.local.run import Workspace
+from dccp_ext.local.solve import Request, solve_locally
+from dccp_ext.newton.method import FINE, NewtonSteps
 from dccp_ext.program.point import Point
 from dccp_ext.sensitivity.differences import Differences
 from dccp_ext.sensitivity.errors import NoDerivative
@@ -32,6 +38,8 @@ from dccp_ext.sensitivity.regularity import Side, sharpened, side_of
 from dccp_ext.sensitivity.settings import SENSITIVITY
 from dccp_ext.tape.tape import Requirement, Tape
 from dccp_ext.termination.criticality import objective_scale
+from dccp_ext.termination.incumbent import Iterate
+from dccp_ext.termination.reasons import Termination
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class SolutionMap:
 
     def prepare(self) -> None:
         """Steps 1 and 2. If there is no derivative, the first call for one says why."""
-        with suppress(NoDerivative):
+        with suppress(ValueError):  # A user's function may also fail, a little way off.
             _ = self._generic_side
 
     def forward(self, change: Array) -> Derivative:
@@ -127,9 +135,37 @@ class SolutionMap:
 
     @cached_property
     def _system(self) -> System:
+        if system := self._sharpened(self._lowered, SENSITIVITY.first_steps):
+            return system
+        self._tighten()
         return self._system_of(self._lowered)
 
+    def _tighten(self) -> None:
+        """At the usual tolerance, a large model's active set is often still in doubt."""
+        program, x = self._compiled.program, self._x
+        lower, upper = program.box.lower.copy(), program.box.upper.copy()
+        lower[program.integers] = upper[program.integers] = x[program.integers]
+        start = Iterate(Point(program.relaxed(), x), self._multipliers)
+        request = Request(start, NewtonSteps(FINE, SENSITIVITY.most_steps), bounds=(lower, upper))
+        tol = SENSITIVITY.tight
+        settings = Settings(Solver(), SENSITIVITY.most_steps, math.inf, tol, tol, True, True)
+        outcome = solve_locally(request, settings, Workspace())
+        if outcome.termination is Termination.INTERRUPT:
+            raise KeyboardInterrupt
+        end = outcome.iterate
+        is_near = (abs(end.point.x - x) <= SENSITIVITY.farthest * self._scales[0]).all()
+        if is_near and end.multipliers is not None:
+            self._x, self._multipliers = end.point.x, end.multipliers
+
     def _system_of(self, lowered: LoweredProblem) -> System:
+        if (system := self._sharpened(lowered, SENSITIVITY.most_steps)) is None:
+            raise NoDerivative(
+                "Newton steps from it settle on no active set. The minimum may not be isolated, "
+                "or only roughly solved: try a smaller tol"
+            )
+        return system
+
+    def _sharpened(self, lowered: LoweredProblem, most_steps: int) -> System | None:
         """Steps 1 and 2. At other values of the Parameters, an atom's domain may differ."""
         tape = lowered.tape
         if tape.variable_count != self._x.size:
@@ -146,7 +182,7 @@ class SolutionMap:
             is_users[1 + each.real] = is_users[
                 1 + (each.real if each.imag is None else each.imag)
             ] = True
-        return sharpened(at, is_users & at.network.is_free)
+        return sharpened(at, is_users & at.network.is_free, most_steps)
 
     def _side(self, change: Array) -> Side:
         system, changes = self._system, self._of_weights.along(change * ~self._is_pinned)

@@ -206,3 +206,15 @@ def test_a_gradient_takes_far_fewer_evaluations_than_there_are_entries(name):
     )
     assert len(calls) <= most
     assert gradient @ direction == pytest.approx(weights @ counted(direction))
+
+
+def test_an_infinite_limit_has_no_gradient():
+    x, p = cp.Variable(3), cp.Parameter(3, value=[-np.inf, 1.0, -1.0])
+    solved(cp.sum_squares(x), x >= p).backward()
+    assert p.gradient == pytest.approx([0, 1, 0])
+
+
+def test_with_a_time_limit_the_first_derivative_does_the_work():
+    x, p = cp.Variable(), cp.Parameter(value=8.0)
+    solved(cp.square(x * x * x - p), x >= 1, time_limit=60).backward()
+    assert p.gradient == pytest.approx(1 / 12)
