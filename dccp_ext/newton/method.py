@@ -120,7 +120,6 @@ class NewtonSteps:
             outside = Iterate(Point(program, program.clipped(program.origins + x)))
             problem = initialise(adapter, outside, self.barrier)
             if problem is not None and get_inside(problem, monitor):
-                monitor.spread = monitor.current.point.objective_spread
                 return initialise(adapter, monitor.current, self.barrier)
         return None
 

@@ -1,5 +1,6 @@
 """A program evaluated at one point: values, slopes, and how far each constraint is from holding."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,6 +32,7 @@ POLE_REACH = 3.0
 """A scale is at most this many times the distance to a pole."""
 SMALLEST_SCALE = 0.3
 """In units: a variable near zero is still expected to move by this much."""
+_FREE_OF_SCALES = ("program", "x", "columns", "terms", "is_inside", "is_finite")
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,9 @@ class Point:
         sizes = self.program.first_sizes
         if sizes is None or (self.scales <= 2 * np.maximum(abs(self.x), sizes)).all():
             return self
-        point = Point(self.program, self.x)
+        point = copy.copy(self)
+        point.__dict__ = {name: self.__dict__[name] for name in _FREE_OF_SCALES}
+        point.feasibility = {}
         point.scales = np.minimum(self.scales, np.maximum(abs(self.x), sizes))
         return point
 

@@ -10,7 +10,6 @@ from dccp_ext.local.run import Run
 from dccp_ext.newton.loop.adapter import Adapter
 from dccp_ext.newton.loop.main import Phase
 from dccp_ext.newton.loop.problem import BarrierProblem, State
-from dccp_ext.newton.settings import NEWTON
 from dccp_ext.program.point import Point
 from dccp_ext.termination.criticality import size_of
 from dccp_ext.termination.incumbent import Iterate
@@ -23,8 +22,8 @@ class Monitor:
     def __init__(self, run: Run, start: Iterate) -> None:
         self.run, point = run, start.point
         self.x, self.objective, self.violation = point.x, point.objective, point.violation
-        self.spread = point.objective_spread
-        """Of the objective, as last measured."""
+        self.spread = self.size = 1.0
+        """The objective's spread as last measured, and what the duality gap is set against."""
         self.untested: Callable[[], object] | None = None
         """The termination test, if the present state might pass it and has not had it."""
         self._current: Iterate | None = start
@@ -35,12 +34,10 @@ class Monitor:
     def adapter(self) -> Adapter:
         return Adapter(self.run.program)
 
-    @property
-    def size(self) -> float:
-        """What the duality gap is set against."""
-        program = self.run.program
-        return (
-            1.0 if program.is_constant[program.objective] else size_of(self.objective, self.spread)
+    def resize(self, spread: float) -> None:
+        program, self.spread = self.run.program, spread
+        self.size = (
+            1.0 if program.is_constant[program.objective] else size_of(self.objective, spread)
         )
 
     @property
@@ -58,6 +55,7 @@ class Monitor:
     def note(self, state: State, has_multipliers: bool = True) -> None:
         self._last, self._current, self.untested = (state, has_multipliers), None, None
         self.x, self.objective, self.violation = self.adapter.standing(state)
+        self.resize(self.spread)
         is_infeasible = self.violation > self.run.settings.feas_tol
         rank = is_infeasible, self.violation if is_infeasible else self.objective
         if self._best is None or rank <= self._best[0]:
@@ -69,10 +67,10 @@ class Monitor:
         self.run.consider(iterate)
         return self.run.is_critical(iterate)
 
-    def test(self, problem: BarrierProblem, is_definite: bool) -> bool:
+    def test(self, problem: BarrierProblem, is_definite: bool, enough: float) -> bool:
         """The termination test of the present state: whether it is critical."""
-        point, enough = Point(self.run.program, self.x), NEWTON.enough * self.run.settings.tol
-        self.spread, self.untested = point.objective_spread, None
+        point, self.untested = Point(self.run.program, self.x), None
+        self.resize(point.objective_spread)
         found = self.adapter.certificate(point, problem.state, problem.scales, enough)
         return self.accept(Iterate(point, found.multipliers, found.stationarity, None, is_definite))
 

@@ -25,6 +25,7 @@ class Optimality(Phase):
         super().__init__(problem, run.program.has_matrix_products)
         self.monitor, self._restorations, self._tol = monitor, restorations, run.settings.tol
         self.steps, self._before_jam = 0, problem.state
+        monitor.resize(problem.scales.outputs.item(0))
         self._aim = NEWTON.sharp * self._tol / 2
         """The duality gap of the last barrier problem, relative to the objective."""
         self._critical_steps = self._near_steps = 0
@@ -109,11 +110,14 @@ class Optimality(Phase):
         return residual, is_sharp and self._has_passed
 
     def _is_test_due(self, is_near: bool, residual: float) -> bool:
-        is_late = self._near_steps > NEWTON.sharpening_steps
+        is_late = self._critical_steps >= NEWTON.sharpening_steps
+        is_late |= self._near_steps > 2 * NEWTON.sharpening_steps
         return is_near and (is_late or residual <= NEWTON.enough * self._tol)
 
     def apply_test(self) -> bool:
-        return self.monitor.test(self.problem, self.steps - self._last_convex < 2)
+        is_last = self._critical_steps >= NEWTON.sharpening_steps
+        enough = self._tol * (1 if is_last else NEWTON.enough)
+        return self.monitor.test(self.problem, self.steps - self._last_convex < 2, enough)
 
     def _has_run_off(self) -> bool:
         state, monitor = self.problem.state, self.monitor
@@ -138,8 +142,8 @@ class Optimality(Phase):
         return is_outer is not None and is_feasible and bool(is_outer.any())
 
     def _rescale(self) -> None:
-        point = self.monitor.current.point
-        scales, self.monitor.spread = self.monitor.adapter.scales(point), point.objective_spread
+        scales = self.monitor.adapter.scales(self.monitor.current.point)
+        self.monitor.resize(scales.outputs.item(0))
         if scales.change_from(self.problem.scales) > NEWTON.rescaled:
             self.problem.rescale(scales)
             self.search.filter.clear()

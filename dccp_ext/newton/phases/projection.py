@@ -106,7 +106,7 @@ class Projection(Optimality):
         return True
 
     def apply_test(self) -> bool:
-        return self.monitor.test(self.problem, is_definite=False)
+        return self.monitor.test(self.problem, is_definite=False, enough=0.0)
 
     def _may_project(self) -> bool:
         return False
