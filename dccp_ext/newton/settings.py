@@ -214,6 +214,10 @@ class KKTSettings:
     """Entries in the border, which then takes about half a gigabyte."""
     cheap: float = 2e7
     """A sparse factorisation that can take no more than this is simply tried."""
+    gamble: float = 10.0
+    """So is one whose envelope is within so many budgets, as minimum degree does far better."""
+    hub: float = 5.0
+    """Times the root of the size: an unknown with more neighbours is ordered last."""
     samples: tuple[float, ...] = (0.25, 0.5)
     """The fractions of the unknowns on which fill is measured, to foretell that of the whole."""
     stage_solves: int = 3

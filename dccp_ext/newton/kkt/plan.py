@@ -67,14 +67,8 @@ def _fill(
 ) -> tuple[float, SparseFactor | None]:
     """The work of a sparse factorisation, and the factor itself unless that is over the budget."""
     if size**3 / 6 > KKT.cheap:
-        graph = sp.csr_array((np.ones(rows.size, dtype=np.int8), (rows, columns)), (size, size))
-        rank = np.argsort(reverse_cuthill_mckee(graph))
-        first = np.arange(size)
-        np.minimum.at(
-            first, np.maximum(rank[rows], rank[columns]), np.minimum(rank[rows], rank[columns])
-        )
-        heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)
-        if heights @ heights / 2 > max(KKT.cheap, budget):
+        rank, most = _banded(rows, columns, size)
+        if most > max(KKT.cheap, KKT.gamble * budget):
             # A random fraction of the unknowns has at most that fraction of each column's fill.
             is_drawn = np.random.default_rng(0).permutation(size) < KKT.samples[0] * size
             if (least := _work_on(rows, columns, is_drawn) / KKT.samples[0] ** 3) > budget:
@@ -87,6 +81,25 @@ def _fill(
                     return foretold, None
     factor = SparseFactor(rows, columns, size)
     return factor.multiplications(), factor
+
+
+def _banded(rows: Array, columns: Array, size: int) -> tuple[Array, float]:
+    """Each unknown's rank in an order of small envelope, and the most work in that order.
+
+    Hubs go last, as one final time would put every stage of a trajectory next to every other.
+    """
+    is_hub = np.bincount(np.append(rows, columns), minlength=size) > KKT.hub * size**0.5
+    is_kept = ~(is_hub[rows] | is_hub[columns])
+    starts = np.append(0, np.cumsum(np.bincount(columns[is_kept], minlength=size)))
+    order = reverse_cuthill_mckee(
+        sp.csr_array((is_kept[is_kept], rows[is_kept], starts), (size, size))
+    )
+    rank, first = np.empty(size, dtype=np.intp), np.arange(size)
+    rank[order[np.argsort(is_hub[order], kind="stable")]] = first
+    ends = rank[rows], rank[columns]
+    np.minimum.at(first, np.maximum(*ends), np.minimum(*ends))
+    heights = np.cumsum(np.bincount(first, minlength=size) - 1.0)
+    return rank, float(heights @ heights / 2)
 
 
 def _work_on(rows: Array, columns: Array, is_in: Array) -> float:
