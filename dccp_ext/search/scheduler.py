@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.settings import SEARCH, Allowance
 from dccp_ext.search.starts import Start
-from dccp_ext.termination.incumbent import Incumbent, Iterate
+from dccp_ext.termination.incumbent import Incumbent, Iterate, is_clearly_better
 from dccp_ext.termination.reasons import Termination
 
 logger = logging.getLogger(__name__)
@@ -41,6 +42,15 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(self.calls + other.calls, self.work + other.work, self.gains + other.gains)
+
+
+class Trial(Enum):
+    """How a trial ended."""
+
+    GAIN = auto()
+    SAME = auto()
+    """At the answer, or at a point just as good."""
+    OTHER = auto()
 
 
 class Scheduler:
@@ -195,7 +205,10 @@ class Scheduler:
         return _has_gained(self.incumbent, self.incumbent.merged(outcome.incumbent))
 
     def gains_from(self, point: Point, is_near_the_end: bool = False) -> bool:
-        """A trial: a local solve near a proposed point, which counts only if it gains."""
+        return self.trial(point, is_near_the_end) is Trial.GAIN
+
+    def trial(self, point: Point, is_near_the_end: bool = False) -> Trial:
+        """A local solve near a proposed point, which counts only if it gains."""
         algorithm = StayingNear(self.newton_leads, is_near_the_end or self.newton_leads)
         answer = self.incumbent.answer()
         known = () if answer is None or self._integers.size else (answer,)
@@ -203,7 +216,10 @@ class Scheduler:
         is_gain = self._is_gain(outcome)
         if is_gain or not self.incumbent.has_feasible_point():
             self.keep(outcome)
-        return is_gain
+        if is_gain or answer is None or not outcome.incumbent.critical:
+            return Trial.GAIN if is_gain else Trial.OTHER
+        is_worse = is_clearly_better(answer.point, outcome.incumbent.critical.point)
+        return Trial.OTHER if is_worse else Trial.SAME
 
     def gains_from_any(self, proposals: Iterable[Array]) -> bool:
         """Trials in turn, until one gains or the work is spent."""

@@ -95,6 +95,8 @@ class SearchSettings:
     """Of that work: for trials from minimisers that are infeasible or no better."""
     head_start: int = 4
     """In relaxations: the work that such trials count as having had. Most gaps close sooner."""
+    returns: int = 2
+    """First trials that lead back to the answer, after which a lone start looks no further."""
     envelope_variables: int = 100
     """The most for which a lone start tries envelopes of products."""
     relaxation_work: float = 1e6

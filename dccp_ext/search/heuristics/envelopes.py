@@ -12,7 +12,7 @@ from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.program.samples import can_be_sampled
 from dccp_ext.search.heuristics import hulls
-from dccp_ext.search.scheduler import Scheduler
+from dccp_ext.search.scheduler import Scheduler, Trial
 from dccp_ext.search.settings import SEARCH
 from dccp_ext.termination.criticality import objective_size
 
@@ -24,6 +24,7 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
     2. Take the box that promises most. Solve from its minimiser if that is feasible and better,
        or if trials have had less than their share of the work. One in three takes convex steps.
     3. Split the box along a variable of the loosest envelope, and go to step 1 with both parts.
+       A lone start stops if its first trials all lead back to its answer.
     """
     program, start = scheduler.program, scheduler.start
     # The boxes are the same for every start, and a user's own start asks for its own basin.
@@ -42,7 +43,8 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
     relaxation, widths = hulls.Relaxation(answer.point, hulls.owners_of(program)), np.ptp(whole, 0)
     scheduler.allow(SEARCH.thorough_envelopes if start.is_one_of_many else SEARCH.envelopes)
     boxes: list[tuple[float, int, hulls.Relaxed, Array]] = []
-    parts, basis, order, turns = [whole], None, itertools.count(), itertools.count()
+    parts, basis, order = [whole], None, itertools.count()
+    trials: list[Trial] = []
     began, in_trials = scheduler.counters.work, SEARCH.head_start * relaxation.work
     while True:
         incumbent = scheduler.incumbent
@@ -59,9 +61,10 @@ def start_from_envelopes(scheduler: Scheduler) -> None:
         is_better = incumbent.is_better(point, best) and incumbent.is_feasible(point)
         if is_better or in_trials <= SEARCH.trial_share * (scheduler.counters.work - began):
             before = scheduler.counters.work
-            scheduler.gains_from(point, is_near_the_end=is_better or next(turns) % 3 < 2)
+            trials.append(scheduler.trial(point, is_better or len(trials) % 3 < 2))
             in_trials += scheduler.counters.work - before
-        if scheduler.work_left <= 0:
+        is_one_basin = trials == [Trial.SAME] * SEARCH.returns and not start.is_one_of_many
+        if is_one_basin or scheduler.work_left <= 0:
             return
         parts = _split(point, relaxed.errors, box, widths)
 
