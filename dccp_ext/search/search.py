@@ -7,7 +7,7 @@ import numpy as np
 from dccp_ext.convex import repair
 from dccp_ext.local.limits import Settings
 from dccp_ext.local.run import Halt, Observer
-from dccp_ext.methods.default import DefaultMethod, StayingNear
+from dccp_ext.methods.default import DefaultMethod
 from dccp_ext.methods.papers.handover import Method, PaperSteps, Polish
 from dccp_ext.program.program import Program
 from dccp_ext.search.finding import Finding, halted, judged
@@ -65,14 +65,7 @@ def search(
 def _search_integers(scheduler: Scheduler, paper: Method | None, start: Start) -> None:
     bare = None if paper is None or scheduler.settings.polish else PaperSteps(paper, False)
 
-    def finish(best: Iterate) -> None:
-        scheduler.consider(best.point)
-        scheduler.solve(best, bare or StayingNear(scheduler.newton_leads), "fixed integers")
-        if scheduler.settings.polish and not scheduler.program.is_convex:
-            scheduler.apply(leave_saddles)
-            scheduler.apply(resume)
-
-    search_integers(scheduler, partial(_descend, scheduler, paper, start, "root"), finish, bare)
+    search_integers(scheduler, partial(_descend, scheduler, paper, start, "root"), bare)
 
 
 def _search(scheduler: Scheduler, paper: Method | None, start: Start) -> None:

@@ -24,6 +24,7 @@ def _closed(box: Array, point: Point) -> Array:
 class Approximation:
     def __init__(self, nodes: Nodes, master: Master, root: Point) -> None:
         self._nodes, self._master, self._root = nodes, master, root
+        self.is_exact = master.pieces.are_exact
         self.is_exhausted = False
         """Whether it has found nothing better left, with or without a proof."""
 
@@ -31,14 +32,16 @@ class Approximation:
         """Over the whole box, with ever more cuts and pieces, until nothing better is left."""
         nodes, master, limit = self._nodes, self._master, INTEGER.master_nodes
         while True:
-            pieces = master.pieces.count
+            pieces, spent = master.pieces.count, nodes.spent
             found, is_new = self.round(nodes.box, limit, False, must_close)
             if not must_close:
                 nodes.prove(found.bound)
             if found.status is ConicStatus.UNBOUNDED and not must_close:
                 must_close = True
             elif found.status is ConicStatus.STOPPED:
-                limit *= 1 if master.pieces.count > pieces else 2
+                affordable = (nodes.budget - nodes.spent) / (nodes.spent - spent)
+                factor = min(1 if master.pieces.count > pieces else INTEGER.deepening, affordable)
+                limit = max(int(factor * limit), INTEGER.master_nodes)
             elif not is_new:
                 self.is_exhausted = found.status is ConicStatus.INFEASIBLE
                 return
@@ -46,7 +49,7 @@ class Approximation:
 
     def guess(self) -> Strategy:
         """The same with tangents of the nonconvex constraints, until it proposes nothing new."""
-        while not self._nodes.program.is_convex:
+        while not self.is_exact:
             if not self.round(self._nodes.box, INTEGER.master_nodes, True, True)[1]:
                 return
             yield

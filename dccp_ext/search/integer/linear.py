@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from dccp_ext.arrays import NO_INDICES, Array, Sparse, entry_rows, group_max, joined
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConeList, ConicProgram
+from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.integer.settings import INTEGER
 
@@ -122,7 +123,7 @@ def _tightened(matrix: Sparse, is_equality: Array, ranges: Array, is_whole: Arra
     rows, columns, weights = entry_rows(matrix), matrix.indices, matrix.data
     least = weights * ranges[(weights < 0).astype(np.intp), columns]
     is_binary = (is_whole & (ranges[0] == 0) & (ranges[1] == 1))[columns] & ~is_equality[rows]
-    rounding = 1e-15 * np.bincount(rows, abs(least), is_equality.size)
+    rounding = Point.ROUNDING * np.bincount(rows, abs(least), is_equality.size)
     need = np.maximum(rounding - np.bincount(rows, least, is_equality.size), 0)[rows]
     cut = np.where(is_binary & (abs(weights) > need), weights - np.sign(weights) * need, 0)
     entries = joined([weights - cut, np.minimum(cut, 0)])

@@ -69,12 +69,19 @@ class Nodes:
         self.unseen: deque[Iterate] = deque(maxlen=INTEGER.remembered_points)
         """The ends of local solves that the master problem has yet to learn from."""
         self.node_work = INTEGER.node_work + INTEGER.node_entry_work * self.program.matrix.nnz
-        self.open_budget()
+        self.open_budget(np.inf)
         self._tried: OrderedDict[int, float] = OrderedDict()
         self.bound = -np.inf
         """On the points that beat the cutoff."""
+        self.is_fenced = False
 
-    def open_budget(self) -> None:
+    def fence(self) -> None:
+        """Gives the integers ends where the relaxation is unbounded. Nothing is then proved."""
+        self.is_fenced = True
+        self.box[:, self.integers] = self.box[:, self.integers].clip(-INTEGER.far, INTEGER.far)
+
+    def open_budget(self, budget: float) -> None:
+        self.budget = budget
         self._first_work, self._rounded_up = self.scheduler.counters.work, 0.0
 
     @property
@@ -106,7 +113,7 @@ class Nodes:
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
-        if self.program.is_convex:
+        if self.program.is_convex and not self.is_fenced:
             best, least = self.best, min(self.bound, self.cutoff)
             if best is not None and least == self.cutoff > best.point.objective - self._granularity:
                 least = best.point.objective  # No value lies between.
@@ -156,7 +163,7 @@ class Nodes:
                 return Solved(None, np.inf if self.integers.size == lower.size else -np.inf)
             self._offer(only)
             return Solved(only, point.objective)
-        outcome = self._solve(start, ranges, is_whole=True)
+        outcome = self._solve(start, ranges, offers=True)
         if outcome.termination.is_unbounded:
             self._offer(outcome.iterate)
             raise Halt(outcome.termination, outcome.detail)
@@ -172,18 +179,20 @@ class Nodes:
     def bounds(self, ranges: Ranges) -> tuple[Array, Array]:
         """Other variables keep their own bounds, unless pinned: a barrier needs an interior."""
         lower, upper = ranges.variables
-        is_pinned = upper - lower < INTEGER.pinned * (1 + abs(lower))
+        is_pinned = upper - lower < INTEGER.pinned * (
+            np.minimum(self.program.units, 1) + abs(lower)
+        )
         # The end that no rounding has moved is likely the rounder number.
         bounds = np.where(is_pinned, np.where(upper == self.box[1], upper, lower), self.box)
         bounds[:, self.integers] = ranges.variables[:, self.integers]
         return bounds[0] + 0.0, bounds[1] + 0.0
 
-    def _solve(self, start: Iterate, ranges: Ranges, is_whole: bool = False) -> Outcome:
+    def _solve(self, start: Iterate, ranges: Ranges, offers: bool = False) -> Outcome:
         scheduler = self.scheduler
         start = Iterate(Point(self.relaxed, start.point.x), start.multipliers)
         outcome = scheduler.visit(start, self._steps, self.bounds(ranges), INTEGER.node_steps)
         self._rounded_up += max(1 - outcome.counters.work / self.node_work, 0)
-        if is_whole and (best := outcome.incumbent.answer() or outcome.incumbent.best):
+        if offers and (best := outcome.incumbent.answer() or outcome.incumbent.best):
             self._offer(best)
         scheduler.count_node(self.purpose)
         return outcome

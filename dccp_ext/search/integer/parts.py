@@ -34,7 +34,7 @@ class Parts:
         """By master problems and by dives in turn. The part grows while it is easy."""
         nodes, count, whole = self._nodes, self._variables.shape[0], self._nodes.integers.size
         size = min(INTEGER.first_free if whole else INTEGER.first_pairs, count / 2)
-        ways = 1 if not whole else 2 if nodes.program.is_convex else 3
+        ways = 1 if not whole else 2 if approximation.is_exact else 3
         for number in itertools.count() if count >= INTEGER.fewest_for_parts else ():
             if (best := nodes.best) is None:
                 yield

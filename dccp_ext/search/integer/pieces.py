@@ -9,6 +9,7 @@ from dccp_ext.compiler.rewrites.simplify import row_keys
 from dccp_ext.kernels.base import Kernel
 from dccp_ext.kernels.indefinite import Product
 from dccp_ext.kernels.scalar import Abs
+from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import Max
 from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.program import Batch, Program
@@ -24,8 +25,9 @@ def complementary(program: Program, ranges: Ranges) -> Array:
     for batch in program.batches:
         if isinstance(batch.kernel, Product):
             terms = batch.argument_terms(np.arange(batch.columns.stop - batch.columns.start))
-            vanishes = (abs(ranges.columns[:, batch.columns]) <= INTEGER.pinned).all(axis=0)
             lower, upper = ranges.terms[:, terms]
+            least = INTEGER.pinned * np.minimum(upper - lower, 1).prod(axis=1)
+            vanishes = (abs(ranges.columns[:, batch.columns]) <= least).all(axis=0)
             is_choice = ((lower <= 0) & (upper >= 0) & (upper - lower > INTEGER.slack)).all(axis=1)
             pairs.append(terms[vanishes & is_choice])
     return np.vstack(pairs)
@@ -46,6 +48,7 @@ class Pieces:
             [self._is_raised, self._is_pressed],
             self._is_raised | self._is_pressed,
         )
+        self._needs_pieces[: program.variables.stop] = False
         keys = row_keys(program.matrix)
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
         self._argument = firsts[which]
@@ -58,6 +61,11 @@ class Pieces:
         self.is_relaxation = True
         """Chords of a function that is neither convex nor concave only approximate it."""
         self._choose_factors(ranges)
+        factors, is_kink = self._factors, program.columns_of(Abs) | program.columns_of(Max)
+        is_few = (self._values <= INTEGER.most_values) | self._is_of_binaries
+        is_exact = is_kink | program.columns_of(Shared) | ((factors >= 0) & is_few[factors])
+        self.are_exact = bool(is_exact[self._needs_pieces].all())
+        """Whether the first pieces leave nothing to refine, and so nothing to guess."""
 
     def _choose_factors(self, ranges: Ranges) -> None:
         """Of a product: a factor that makes it exact, or else the one that more products have."""

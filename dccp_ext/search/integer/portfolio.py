@@ -1,6 +1,7 @@
 """The integer search: a root relaxation, strategies that take turns, and a last local solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from dccp_ext.arrays import Array
 from dccp_ext.local.run import Halt
 from dccp_ext.local.solve import Algorithm
+from dccp_ext.methods.default import StayingNear
 from dccp_ext.program.point import Point
 from dccp_ext.program.stand_ins import linked_point
+from dccp_ext.search.heuristics.basin import resume
+from dccp_ext.search.heuristics.saddles import leave_saddles
 from dccp_ext.search.integer.nodes import Nodes, NodeSteps
 from dccp_ext.search.integer.routes import solvers_for
 from dccp_ext.search.integer.settings import INTEGER
@@ -23,10 +27,9 @@ from dccp_ext.termination.reasons import Termination
 def search_integers(
     scheduler: Scheduler,
     descend: Callable[[], object],
-    finish: Callable[[Iterate], None],
     paper: Algorithm | None,
 ) -> None:
-    """``descend`` and ``finish`` solve the scheduler's program, from its start and from a point.
+    """``descend`` solves the scheduler's program from its start. A ``paper`` takes every step.
 
     1. Solve the relaxation, as any continuous program.
     2. Let the strategies take turns, until the budget is spent or nothing better can exist.
@@ -38,11 +41,7 @@ def search_integers(
     first = linked_point(program, drawn(program, start, scheduler.random))
     scheduler.consider(first)
     nodes = Nodes(scheduler, NodeSteps(paper))
-    root, is_unbounded = _root(nodes, descend)
-    if is_unbounded:
-        nodes.box[:, program.integers] = nodes.box[:, program.integers].clip(
-            -INTEGER.far, INTEGER.far
-        )
+    root = _root(nodes, descend)
     if (ranges := nodes.propagate(nodes.box)) is not None:
         nodes.box[:, program.integers] = ranges.variables[:, program.integers]
         if not np.isnan(start.given[program.integers]).any():
@@ -51,32 +50,33 @@ def search_integers(
         budget = scheduler.settings.max_nodes or INTEGER.max_nodes
         take_turns(nodes, root or nodes.at(first.x), ranges, for_master, budget)
     if (best := nodes.best) is None:
-        if not is_unbounded and (ranges is None or nodes.bound == np.inf):
+        if not nodes.is_fenced and (ranges is None or nodes.bound == np.inf):
             raise Halt(Termination.NO_INTEGER_POINT)
         best = scheduler.incumbent.best
-    elif is_unbounded:
-        scheduler.bound = -np.inf
-        if abs(best.point.x[program.integers]).max() > INTEGER.margin * INTEGER.far:
-            raise Halt(Termination.RUNS_OFF)
+    elif nodes.is_fenced and abs(best.point.x[program.integers]).max() > INTEGER.far / 2:
+        raise Halt(Termination.RUNS_OFF)
     if best is not None:
-        _finish(nodes, best, finish)
+        _finish(nodes, best, paper or StayingNear(False, not program.is_convex))
 
 
-def _root(nodes: Nodes, descend: Callable[[], object]) -> tuple[Iterate | None, bool]:
-    """Also says whether it is unbounded, which the integers may yet prevent."""
-    scheduler, is_unbounded = nodes.scheduler, False
+def _root(nodes: Nodes, descend: Callable[[], object]) -> Iterate | None:
+    scheduler = nodes.scheduler
     with scheduler.working_on(nodes.relaxed, INTEGER.root_nodes * nodes.node_work):
         try:
             descend()
         except Halt as halt:
-            is_unbounded = halt.termination.is_unbounded
-            if not (is_unbounded or halt.termination is Termination.MAX_ITER):
+            if halt.termination.is_unbounded:  # The integers may yet prevent that.
+                nodes.fence()
+                return scheduler.origin
+            if halt.termination is not Termination.MAX_ITER:
                 raise
-        root = scheduler.incumbent.answer() or scheduler.incumbent.best
-        return scheduler.origin if is_unbounded else root, is_unbounded
+        found = scheduler.incumbent
+    if (answer := found.answer()) is not None and nodes.program.is_convex:
+        nodes.prove(answer.point.objective)
+    return answer or found.best
 
 
-def _finish(nodes: Nodes, best: Iterate, finish: Callable[[Iterate], None]) -> None:
+def _finish(nodes: Nodes, best: Iterate, steps: Algorithm) -> None:
     """Pinned variables make the solve easier, but the rows that pin them then lack multipliers."""
     scheduler, box = nodes.scheduler, nodes.fixed(best.point.x)
     if nodes.integers.size == best.point.x.size:
@@ -84,20 +84,26 @@ def _finish(nodes: Nodes, best: Iterate, finish: Callable[[Iterate], None]) -> N
         return
     pinned = box if (ranges := nodes.propagate(box)) is None else np.array(nodes.bounds(ranges))
     work = max(INTEGER.last_nodes * nodes.node_work, scheduler.counters.work / 2)
-    _solve_within(nodes, pinned, work, best, finish)
+    with _within(nodes, pinned, work, best) as start:
+        scheduler.solve(start, steps, "fixed integers")
+        if scheduler.settings.polish and not nodes.program.is_convex:
+            scheduler.apply(leave_saddles)
+            scheduler.apply(resume)
     if (answer := scheduler.incumbent.answer()) is not None and (pinned != box).any():
-        _solve_within(nodes, box, INTEGER.root_nodes * nodes.node_work, answer, finish)
+        with _within(nodes, box, INTEGER.root_nodes * nodes.node_work, answer) as start:
+            scheduler.solve(start, steps, "duals")
+        if scheduler.incumbent.critical is answer:
+            scheduler.offer(replace(answer, multipliers=None))  # No duals rather than wrong ones.
 
 
-def _solve_within(
-    nodes: Nodes, box: Array, work: float, start: Iterate, finish: Callable[[Iterate], None]
-) -> None:
+@contextmanager
+def _within(nodes: Nodes, box: Array, work: float, start: Iterate) -> Iterator[Iterate]:
+    """Gives the start as a point of the program in that box, and offers what is found there."""
     scheduler, program = nodes.scheduler, nodes.relaxed.within(*box)
     with scheduler.working_on(program, work):
+        scheduler.consider(point := Point(program, program.clipped(start.point.x)))
         try:
-            finish(
-                Iterate(linked_point(program, program.clipped(start.point.x)), start.multipliers)
-            )
+            yield Iterate(point, start.multipliers)
         except Halt as halt:
             if halt.termination not in (Termination.MAX_ITER, Termination.INFEASIBLE):
                 raise

@@ -12,6 +12,7 @@ from dccp_ext.kernels.indefinite import Product, Reciprocal
 from dccp_ext.kernels.scalar import Abs, Exp, NegLog, Power, Square
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import Max, Norm2
+from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
 from dccp_ext.search.integer.settings import INTEGER
 from dccp_ext.search.scheduler import Scheduler
@@ -58,7 +59,7 @@ class Propagator:
             whole = columns[:, 1 + program.integers]
             columns[0, 1 + program.integers] = np.ceil(whole[0] - INTEGER.whole)
             columns[1, 1 + program.integers] = np.floor(whole[1] + INTEGER.whole)
-            if _cross(columns) or _cross(terms):
+            if _cross(columns).any() or self._fails(columns, terms):
                 return None
             # Ends that cross by a rounding would drive each other further apart.
             columns = np.clip(np.sort(columns, axis=0), *np.sort(before, axis=0))
@@ -67,6 +68,14 @@ class Propagator:
             if not (has_closed or (widths < (1 - INTEGER.progress) * earlier).any()):
                 break
         return Ranges(columns, np.sort(terms, axis=0), columns[:, program.variables])
+
+    def _fails(self, columns: Array, terms: Array) -> bool:
+        """Whether some term's ends cross by more than the rounding of its sum."""
+        if not (crossing := _cross(terms)).any():
+            return False
+        sizes = np.where(np.isfinite(columns), abs(columns), 0).min(axis=0)
+        roundings = Point.ROUNDING * (self._program.absolute @ sizes)
+        return bool((crossing & (terms[0] - terms[1] > roundings)).any())
 
     def _forwards(self, columns: Array, terms: Array) -> None:
         for level in self._program.levels:
@@ -91,7 +100,7 @@ class Propagator:
             parts = self._weights * columns[ends, self._columns]
             is_open = np.isinf(parts)
             parts[is_open] = 0
-            rounding = 1e-15 * np.bincount(rows, abs(parts), count) * (1 - 2 * side)
+            rounding = Point.ROUNDING * np.bincount(rows, abs(parts), count) * (1 - 2 * side)
             room = (terms[1 - side] + rounding - np.bincount(rows, parts, count))[rows] + parts
             is_known = (np.bincount(rows, is_open, count)[rows] == is_open) & np.isfinite(room)
             limits = room / self._weights
@@ -128,8 +137,8 @@ def _narrow(ranges: Array, lower: Array, upper: Array) -> None:
     np.fmin(ranges[1], upper, out=ranges[1])
 
 
-def _cross(ranges: Array) -> bool:
-    return bool((ranges[0] - ranges[1] > INTEGER.slack * (1 + abs(ranges).min(axis=0))).any())
+def _cross(ranges: Array) -> Array:
+    return np.asarray(ranges[0] - ranges[1] > INTEGER.slack * (1 + abs(ranges).min(axis=0)))
 
 
 def _arguments(kernel: Kernel, least: Array, most: Array, args: Array) -> tuple[Array, ...]:

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 class Shares:
     """Of the work, for each strategy."""
 
-    master: float = 3.0
+    master: float = 2.5
+    exact_master: float = 6.0
+    """Where its pieces are exact."""
     undeclared_master: float = 0.25
     """In a continuous program."""
     tangents: float = 1.5
     tree: float = 2.0
-    dives: float = 1.0
+    dives: float = 1.5
     walks: float = 2.0
-    neighbours: float = 1.0
+    neighbours: float = 1.5
     parts: float = 2.0
 
 
@@ -34,6 +36,8 @@ class IntegerSettings:
     """The search ends once it has gone this share of the budget without a gain, and on top of that
     `late_patience` times what it took to make the last one."""
     late_patience: float = 2.0
+    fewest_in_vain: int = 40
+    """Where one assignment can have local minima, it also waits for so many solves."""
     after_tree: float = 0.1
     """The same once the tree or the master problem is exhausted, or else as much again."""
     shares: Shares = Shares()
@@ -82,7 +86,8 @@ class IntegerSettings:
 
     # The master problem.
     master_nodes: int = 300
-    """Of its own tree, at first. They double whenever they run out."""
+    """Of its own tree, at first. They grow by `deepening` whenever they run out."""
+    deepening: float = 3.0
     master_work: float = 1.5e7
     """What one solve costs, apart from the next four."""
     master_entry_work: float = 3e3

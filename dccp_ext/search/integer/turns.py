@@ -22,16 +22,19 @@ class _Turn:
     share: float
     charged: float = 0.0
     favour: float = 1.0
+    last: float = 0.0
+    """The latest charge, which foretells the next."""
 
     def charge(self, cost: float, has_paid: bool) -> None:
         factor = INTEGER.reward if has_paid else 0.5 ** (cost / INTEGER.half_life)
         self.favour = min(max(factor * self.favour, 1 / INTEGER.leeway), INTEGER.leeway)
-        self.charged += cost / (self.share * self.favour)
+        self.last = cost / (self.share * self.favour)
+        self.charged += self.last
 
 
 def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budget: float) -> None:
     """Until the budget is spent, gains have ceased, or nothing better can exist."""
-    nodes.open_budget()
+    nodes.open_budget(budget)
     nodes.unseen.append(root)
     master = Master(nodes.scheduler, nodes.program, root.point, ranges, solver)
     approximation, shares = Approximation(nodes, master, root.point), INTEGER.shares
@@ -39,8 +42,9 @@ def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budg
     turns = [_Turn("neighbourhood", parts.search(approximation), shares.parts)]
     if nodes.integers.size:
         near = Neighbours(nodes, root)
+        share = shares.exact_master if approximation.is_exact else shares.master
         turns[:0] = [
-            _Turn("master problem", approximation.refine(), shares.master),
+            _Turn("master problem", approximation.refine(), share),
             _Turn("dive", fresh_dives(nodes, root), shares.dives),
             _Turn("tabu walk", near.walks(), shares.walks),
             _Turn("tangents", approximation.guess(), shares.tangents),
@@ -54,25 +58,44 @@ def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budg
         for _ in dive(nodes, root, nodes.box.copy()):
             if nodes.spent >= budget:
                 return
-    patience, last_gain, is_exhausted = INTEGER.patience * budget, nodes.spent, False
-    while not nodes.is_settled and nodes.spent < budget:
-        allowed = last_gain + patience + (not is_exhausted) * INTEGER.late_patience * last_gain
+    has_followers = nodes.integers.size < nodes.program.variable_count
+    patience = _Patience(nodes, has_followers and not approximation.is_exact)
+    while not nodes.is_settled and nodes.spent < budget and not patience.has_run_out():
         cutoff = nodes.cutoff
-        if nodes.best is not None and nodes.integers.size and nodes.spent > allowed:
-            return
         if not _next_turn(nodes, turns) or (approximation.is_exhausted and not nodes.integers.size):
             return
-        if nodes.cutoff < cutoff:
-            last_gain = nodes.spent
-        if (tree.is_exhausted or approximation.is_exhausted) and not is_exhausted:
-            is_exhausted, last_gain = True, nodes.spent
-            patience = min(patience, max(INTEGER.after_tree * budget, nodes.spent))
+        patience.note(nodes.cutoff < cutoff, tree.is_exhausted or approximation.is_exhausted)
+
+
+class _Patience:
+    """Ends a search with integers that has long gone without a gain."""
+
+    def __init__(self, nodes: Nodes, has_local_minima: bool) -> None:
+        self._nodes, self._fewest = nodes, INTEGER.fewest_in_vain * has_local_minima
+        self._span, self._is_exhausted = INTEGER.patience * nodes.budget, False
+        self.note(True, False)
+
+    def note(self, has_gained: bool, is_exhausted: bool) -> None:
+        nodes = self._nodes
+        if is_exhausted and not self._is_exhausted:
+            self._span = min(self._span, max(INTEGER.after_tree * nodes.budget, nodes.spent))
+            self._is_exhausted, self._fewest = True, 0
+        elif not has_gained:
+            return
+        extension = 0 if self._is_exhausted else INTEGER.late_patience * nodes.spent
+        self._end = nodes.spent + self._span + extension
+        self._last_node = nodes.scheduler.nodes + self._fewest
+
+    def has_run_out(self) -> bool:
+        nodes = self._nodes
+        is_late = nodes.spent > self._end and nodes.scheduler.nodes >= self._last_node
+        return is_late and nodes.best is not None and bool(nodes.integers.size)
 
 
 def _next_turn(nodes: Nodes, turns: list[_Turn]) -> bool:
     """That of the one that has been charged least. False if none has anything left to do."""
     scheduler, idle = nodes.scheduler, []
-    for turn in sorted(turns, key=lambda each: each.charged):
+    for turn in sorted(turns, key=lambda each: each.charged + each.last / 2):
         scheduler.check_time()
         spent, cutoff, work = nodes.spent, nodes.cutoff, scheduler.counters.work
         nodes.purpose, bound = turn.name, nodes.bound
