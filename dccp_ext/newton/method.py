@@ -161,5 +161,5 @@ def is_definite(iterate: Iterate, margin: float) -> bool:
             return False
         problem.fill()
         return problem.factor(margin)
-    except (TooLarge, np.linalg.LinAlgError):
+    except (TooLarge, np.linalg.LinAlgError, ArithmeticError):
         return False

@@ -5,6 +5,7 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import dccp_ext as dc
 from benchmarks.control_models import DESIGNS, random_plant
@@ -87,3 +88,30 @@ def test_equalities_that_outnumber_their_unknowns_leave_room_to_move(seed):
     rows += [each @ each == each for each in lines] + [cp.trace(each) == 1 for each in lines]
     result = dc.solve(cp.Problem(cp.Maximize(least), rows), "dca_cone", max_iter=100)
     assert (result.status, result.value) == ("optimal", pytest.approx(0.8, abs=1e-5))
+
+
+def test_depth_does_not_rule_newton_steps_out():
+    def cost(x, sine):
+        nested = x
+        for _ in range(65):
+            nested = sine(nested)
+        return x / 10 - nested
+
+    x = cp.Variable(bounds=[0, 1])
+    result = dc.solve(cp.Problem(cp.Minimize(cost(x, cp.nlp.sin))))
+    best = minimize_scalar(cost, args=(np.sin,), bounds=(0, 1))
+    assert (result.status, result.value) == ("optimal", pytest.approx(best.fun))
+    assert "newton" in phases(result)
+
+
+def test_a_record_holds_the_objective_and_the_violation_at_its_point():
+    x = cp.Variable(60, bounds=[-2, 2], value=np.linspace(0.1, 1.9, 60))
+    rows = [x[0] == 0.5, cp.sum_squares(x) == 9, cp.multiply(x[1:], x[:-1]) <= 0.3]
+    problem = cp.Problem(cp.Minimize(cp.sum(x**4) - np.arange(60) @ x / 60), rows)
+    steps = [step for step in dc.solve(problem).history if step.phase == "newton"]
+    assert max(step.violation for step in steps) > 1e-3
+    for step in steps:
+        x.value = step.point[x]
+        assert step.objective == pytest.approx(problem.objective.value)
+        assert step.violation == pytest.approx(max(np.max(c.violation()) for c in rows), abs=1e-9)
+        assert step.barrier > 0 and step.regularisation >= 0 and 0 < step.step_length <= 1

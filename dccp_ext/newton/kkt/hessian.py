@@ -161,7 +161,7 @@ class Hessian:
         self._mix_signs = np.repeat([1.0, 1.0, 1.0, -1.0], self._split.size)
         first[self._split] = second[self._split] = sums
 
-        self._indptr, self._indices = jacobian.indptr, jacobian.indices.astype(np.intp)
+        self._indptr, self._indices = jacobian.indptr, jacobian.indices
         entries, which = spans(jacobian.indptr[terms], lengths[terms])
         self._mixer: Coo | None = None
         if terms.size:

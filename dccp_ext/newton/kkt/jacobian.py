@@ -85,7 +85,7 @@ class Jacobian:
         self.size = size = form.size
         self._first_output, self._chains = form.outputs.start, []
         self.indptr = np.zeros(form.outputs.stop + 1, dtype=np.intp)
-        indices = np.zeros(0, dtype=np.intp)
+        indices = np.zeros(0, dtype=np.int32)
         first_args = joined([np.arange(b.terms.start, b.terms.stop, b.arity) for b in form.batches])
         first_args, coefficients, sloped = np.append(first_args, form.outputs.start), [], 0
         for level in form.levels:
@@ -103,7 +103,7 @@ class Jacobian:
             lengths = np.bincount(own_rows, minlength=matrix.shape[0])
             self.indptr[1:][level.terms], stop = start + np.cumsum(lengths), start + keys.size
             if stop > indices.size:  # By doubling, as there may be thousands of levels.
-                indices = np.concatenate([indices[:start], np.empty(stop, dtype=np.intp)])
+                indices = np.concatenate([indices[:start], np.empty(stop, dtype=np.int32)])
             indices[start:stop] = own_columns
             coefficients.append(own)
             if sums is not None:
@@ -113,7 +113,7 @@ class Jacobian:
                     _Chain(slice(start - terms.size, start), terms, slice(start, stop), sums)
                 )
                 sloped = level.terms.start
-        self.indices, self.coefficients = indices[:stop].astype(np.int32), joined(coefficients)
+        self.indices, self.coefficients = indices[:stop].copy(), joined(coefficients)
         self._sloped = np.empty(self.indptr[sloped])
 
     def _sums(

@@ -55,7 +55,7 @@ class Adapter:
     def standing(self, state: State) -> tuple[Array, float, float]:
         """The variables, the objective and the violation, as the program has them."""
         form = self.form
-        if not form.is_literal:
+        if self.program.cones or not form.is_literal:
             point = self.point(state.unknowns)
             return point.x, point.objective, point.violation
         outputs = state.terms[form.outputs]

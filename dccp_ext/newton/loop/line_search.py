@@ -68,7 +68,11 @@ class LineSearch:
             trial = problem.trial(direction, length)
             if trial is not None and accepts(trial):
                 return trial, direction, length
-            if trial and length == self.longest and trial.violation >= max(now[0], 1e-12):
+            if (
+                trial
+                and length == self.longest
+                and trial.violation >= max(now[0], NEWTON.shortest_step)
+            ):
                 for corrected in self._corrections(trial, length):
                     if accepts(trial := corrected[0]):
                         return corrected

@@ -107,7 +107,7 @@ class Optimality(Phase):
         self._has_passed |= is_critical
         self._critical_steps = (self._critical_steps + is_critical) * self._has_passed
         is_sharp = residual <= NEWTON.enough * tol or self._critical_steps > NEWTON.sharpening_steps
-        return residual, is_sharp and self._has_passed
+        return residual, is_sharp and is_critical
 
     def _is_test_due(self, is_near: bool, residual: float) -> bool:
         is_late = self._critical_steps >= NEWTON.sharpening_steps
