@@ -101,6 +101,7 @@ class Probe:
         noise, error, counts = EPSILON, 0.0, np.arange(1, 7)
         for spacing in KERNELS.noise_spacings:
             step = spacing * self.direction(inputs, scales, counts[-1] * spacing)
+            step = (inputs + step) - inputs  # Evenly spaced, whatever the inputs' rounding.
             others = [self._fresh(inputs + count * step) for count in counts]
             values = np.array([self.value(inputs), *others])[:, self.used]
             if not np.isfinite(values).all():
