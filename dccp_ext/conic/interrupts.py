@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from dccp_ext.conic.data import ConicSolution
-
-RING_INTERVAL = 0.05
-"""Seconds. The alarm repeats, since a solver does not listen while it sets up."""
+from dccp_ext.conic.settings import CONIC
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,7 +52,7 @@ def alarm(seconds: float) -> Iterator[Callable[[], bool]]:
     rung, finished = threading.Event(), threading.Event()
 
     def ring() -> None:
-        while not finished.wait(RING_INTERVAL if rung.is_set() else seconds):
+        while not finished.wait(CONIC.ring_interval if rung.is_set() else seconds):
             rung.set()
             signal.raise_signal(signal.SIGINT)
 

@@ -10,17 +10,13 @@ from dccp_ext import machine
 from dccp_ext.arrays import Array, definite_factor
 from dccp_ext.conic.cones import Cone, matrix_order, triangle
 from dccp_ext.conic.data import ConicProgram
-
-# Measured peaks, rounded up: for each entry of the data, and of a block's dense Hessian.
-BYTES_PER_ENTRY, BYTES_PER_BLOCK_ENTRY = 150, 64
-SMALL_CONE = 500
-"""A cone with fewer rows costs little, whether or not it splits."""
+from dccp_ext.conic.settings import CONIC
 
 
 def dense_blocks(program: ConicProgram) -> Array:
     """The packed sizes of the semidefinite cones, once Clarabel has split the sparse ones."""
     sizes = program.cones.sizes[Cone.PSD]
-    if sizes.max(initial=0) < SMALL_CONE:
+    if sizes.max(initial=0) < CONIC.small_cone:
         return sizes
     is_used = program.offset != 0
     is_used[program.matrix.indices] = True
@@ -30,7 +26,7 @@ def dense_blocks(program: ConicProgram) -> Array:
 
 def _cliques(is_used: Array) -> Array:
     """A packed pattern's chordal blocks are the supernodes of its Cholesky factor."""
-    if is_used.size < SMALL_CONE or is_used.all():
+    if is_used.size < CONIC.small_cone or is_used.all():
         return np.array([is_used.size])
     order = matrix_order(is_used.size)
     rows, columns, _ = triangle(order)
@@ -51,7 +47,7 @@ def equivalent_order(blocks: Array) -> int:
 
 def clarabel_bytes(program: ConicProgram, blocks: Array) -> float:
     entries = program.matrix.nnz + program.squares.nnz
-    return BYTES_PER_ENTRY * entries + BYTES_PER_BLOCK_ENTRY * float(blocks @ (1.0 * blocks))
+    return CONIC.entry_bytes * entries + CONIC.block_entry_bytes * float(blocks @ (1.0 * blocks))
 
 
 def fits(byte_count: float) -> bool:

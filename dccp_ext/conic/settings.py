@@ -43,6 +43,21 @@ class ConicSettings:
     finest_rough: float = 1e-6
     """A rough solve to a finer tolerance would save nothing."""
     fewest_rough_entries: int = 1000
+    few_entries: int = 50_000
+    """Clarabel's supernodal factorisation pays only beyond this, or `small_semidefinite` rows."""
+    small_semidefinite: int = 100
+
+    # Time and memory.
+    fewest_timed_entries: int = 5000
+    """ECOS has no time limit but an alarm. With fewer entries it is done in moments anyway."""
+    ring_interval: float = 0.05
+    """Seconds. The alarm repeats, since a solver does not listen while it sets up."""
+    entry_bytes: int = 150
+    """Clarabel's measured peak for each entry of the data, rounded up."""
+    block_entry_bytes: int = 64
+    """The same for each entry of a semidefinite block's dense Hessian."""
+    small_cone: int = 500
+    """A semidefinite cone with fewer rows costs little, whether or not it splits."""
 
 
 CONIC = ConicSettings()

@@ -3,13 +3,9 @@
 import numpy as np
 
 from dccp_ext.arrays import Array
+from dccp_ext.convex.settings import CONVEX
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Batch
-
-GROWTH = 2.0
-"""Of a constant that a step has shown to be too small."""
-ROUNDING = 1e-12
-"""Relative to the values. A bound that fails by less still holds."""
 
 
 def _step(batch: Batch, before: Point, after: Point) -> Array:
@@ -20,7 +16,7 @@ def observed_constant(batch: Batch, before: Point, after: Point) -> Array:
     """The least constants with which the bounds at one point hold at the other."""
     step, old, new = _step(batch, before, after), before.columns, after.columns
     linear = (batch.args(before.tangents.term_slopes) * step).sum(axis=1)
-    noise = ROUNDING * (abs(old) + abs(new))[batch.columns]
+    noise = CONVEX.rounding * (abs(old) + abs(new))[batch.columns]
     error = np.maximum(abs(new[batch.columns] - old[batch.columns] - linear) - noise, 0)
     return np.asarray(2 * error / np.maximum(np.square(step).sum(axis=1), 1e-300))
 
@@ -54,8 +50,12 @@ class Backtracking:
                 continue
             needed = observed_constant(batch, before, after) if after.is_finite else 10 * constant
             held &= bool((needed <= constant).all())
-            raised = np.clip(needed * GROWTH, GROWTH * constant, 100 * constant)
-            lower[batch.columns.start] = np.clip(GROWTH * needed, constant / GROWTH, constant)
+            raised = np.clip(
+                needed * CONVEX.lipschitz_growth, CONVEX.lipschitz_growth * constant, 100 * constant
+            )
+            lower[batch.columns.start] = np.clip(
+                CONVEX.lipschitz_growth * needed, constant / CONVEX.lipschitz_growth, constant
+            )
             self.constants[batch.columns.start] = np.where(needed > constant, raised, constant)
         if held:  # Eased after a failure, some among many constants would fail each time.
             self.constants.update(lower)

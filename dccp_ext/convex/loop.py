@@ -29,7 +29,7 @@ class Loop:
         self._screen = Screen.for_program(program) if may_screen else None
         wants_momentum = settings.accelerate or policy.inertia is not None
         self._extrapolates = wants_momentum and not program.is_convex
-        self._streak = 0
+        self._streak = self._wary_steps = 0
 
     def run(self, start: Iterate, hands_over: Callable[[Point, Point], bool] | None = None) -> End:
         """Iterate until the point is critical or the policy stops."""
@@ -41,6 +41,7 @@ class Loop:
             if (step := self._extrapolated(previous, current) or self._plain(current)) is None:
                 return self._failure(run.incumbent.best or start)
             trial, formulation = step
+            self._wary_steps -= 1
             improved = policy.improve(current, trial, formulation)
             self._streak = self._streak + 1 if improved is trial else 0
             previous, current = current, improved
@@ -78,7 +79,7 @@ class Loop:
         if not (centre.is_inside and centre.has_signs_of(current.point)):
             return None
         formulation = policy.formulate(centre)
-        trial = self._stepper.step(centre, formulation, self._screen)
+        trial = self._stepper.step(centre, self._limited(formulation), self._screen)
         if (
             isinstance(trial, Iterate)
             and policy.merit(trial.point, formulation) <= policy.merit(current.point, formulation)
@@ -96,7 +97,7 @@ class Loop:
         for _ in range(CONVEX.most_retries):
             formulation = policy.formulate(centre)
             proximal = formulation.proximal + stiffness * centre.objective_spread / centre.scales**2
-            asked = replace(formulation, radius=min(radius, formulation.radius), proximal=proximal)
+            asked = replace(self._limited(formulation, radius), proximal=proximal)
             trial = stepper.step(centre, asked, self._screen)
             if isinstance(trial, Iterate) and not trial.point.is_finite:
                 trial, stepper.failure = ConicStatus.FAILED, "the step left the model's domain"
@@ -120,6 +121,7 @@ class Loop:
                 was_projected, nearest = True, repair.projected(stepper, centre)
                 if nearest is centre and np.isinf(radius):
                     radius = CONVEX.safe_radius
+                    self._wary_steps = CONVEX.wary_steps * (trial is ConicStatus.FAILED)
                 centre = repair.inside_domain(stepper, nearest) or centre
             elif stiffness < 1e2:
                 radius = min(radius, CONVEX.safe_radius) / 3
@@ -129,6 +131,11 @@ class Loop:
             else:
                 break
         return None
+
+    def _limited(self, formulation: Formulation, radius: float = np.inf) -> Formulation:
+        if self._wary_steps > 0:
+            radius = min(radius, CONVEX.safe_radius)
+        return replace(formulation, radius=radius) if radius < formulation.radius else formulation
 
     def _halt_if_unbounded(self, centre: Point, formulation: Formulation) -> None:
         """Without slacks the subproblem lies inside the problem, so its rays are the problem's."""

@@ -14,6 +14,8 @@ class ConvexSettings:
     """In the variables' scales. A step this long may be on its way to infinity."""
     safe_radius: float = 10.0
     """In scales: the first trust region, once a subproblem is unbounded or has failed."""
+    wary_steps: int = 8
+    """So many keep that region after a solver failed without it, as it would fail again."""
     snap: float = 1e-9
     """In scales: a solver's error, within which a variable is taken to be on an edge."""
     uphill: float = 1e-4
@@ -23,6 +25,14 @@ class ConvexSettings:
     this factor of the tolerance the solver is asked for more digits."""
     slow_reduction: float = 0.8
     """A step that leaves this share of the penalties being paid, and gains less, is slow."""
+    off_an_edge: tuple[float, ...] = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
+    """Shares of a step to try, if rounding put it just outside a domain."""
+    off_a_pole: tuple[float, ...] = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
+    """The same if it overflowed."""
+    lipschitz_growth: float = 2.0
+    """Of a constant that a step has shown to be too small."""
+    rounding: float = 1e-12
+    """Relative to the values. A Lipschitz bound that fails by less still holds."""
 
     # Counting work.
     nanosecond: float = 0.3

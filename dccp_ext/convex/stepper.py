@@ -26,9 +26,6 @@ from dccp_ext.termination.feasibility import tolerances
 from dccp_ext.termination.incumbent import Iterate
 from dccp_ext.termination.reasons import Termination
 
-OFF_AN_EDGE = (1 - 1e-10, 1 - 1e-8, 1 - 1e-6, 1 - 1e-4)
-OFF_A_POLE = (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-4)
-"""Shares of a step to try, if rounding put it just outside a domain or it overflowed."""
 UNFINISHED = (ConicStatus.INACCURATE, ConicStatus.STOPPED, ConicStatus.FAILED)
 
 
@@ -110,31 +107,18 @@ class Stepper:
 
     def _solve(self, model: Subproblem, distrusted: int, gap: float) -> ConicSolution:
         """With each candidate in turn, after the first ``distrusted`` of them."""
-        solver, program = self.run.settings.solver, model.conic
-        candidates = solver.candidates(program)
+        solver, ruled_out = self.run.settings.solver, self.run.workspace.ruled_out
+        candidates = solver.candidates(model.conic)
         if not self._falls_back and "CLARABEL" in candidates:
             candidates = candidates[: candidates.index("CLARABEL") + 1]
         solution = ConicSolution(ConicStatus.FAILED)
         for self._position, name in list(enumerate(candidates))[distrusted:]:
             is_last = name == candidates[-1]
-            if name in self.run.workspace.ruled_out and not is_last:
+            if name in ruled_out and not is_last:
                 continue
-            own = solver.options_for(name, candidates)
-            rough = choice.rough_options(program, name, gap)
-            precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
-            if name == interior.NAME:
-                own |= {"cache": self._cache}
-                solution = self._call(model, name, (rough or precise) | own)
-                if solution.has_point:
-                    break
-                continue
-            if rough:
-                solution = self._call(model, name, rough | own)
-                if solution.status is ConicStatus.SOLVED:
-                    break
-            solution = self._call(model, name, precise | own)
+            solution = self._tried(model, name, solver.options_for(name, candidates), gap)
             if solution.status in UNFINISHED and name == "SCS":
-                self.run.workspace.ruled_out.add(name)
+                ruled_out.add(name)
                 if not is_last:
                     continue
             if solution.status not in (ConicStatus.FAILED, ConicStatus.STOPPED):
@@ -142,10 +126,24 @@ class Stepper:
             self.failure, self._wants_precision = f"{name} reported: {solution.message}", False
             if solution.status is ConicStatus.STOPPED:
                 # A continuous solver that runs out of its usual iterations is in trouble.
-                if program.integers.size or (solver.name and solver.options):
+                if model.conic.integers.size or (solver.name and solver.options):
                     break
                 solution = ConicSolution(ConicStatus.FAILED)
         return solution
+
+    def _tried(
+        self, model: Subproblem, name: str, options: dict[str, Any], gap: float
+    ) -> ConicSolution:
+        """A rough solve does without Clarabel's safeguards, so a full one follows if it fails."""
+        rough = choice.rough_options(model.conic, name, gap)
+        precise = choice.PRECISE_OPTIONS.get(name, {}) if self._wants_precision else {}
+        if name == interior.NAME:
+            return self._call(model, name, (rough or precise) | options | {"cache": self._cache})
+        if rough:
+            solution = self._call(model, name, rough | options)
+            if solution.status is ConicStatus.SOLVED:
+                return solution
+        return self._call(model, name, precise | options)
 
     def _call(self, model: Subproblem, name: str, options: dict[str, Any]) -> ConicSolution:
         run, program = self.run, model.conic
@@ -191,7 +189,7 @@ class Stepper:
         point = Point(program, x)
         if point.is_inside or not centre.is_inside:
             return point
-        for fraction in OFF_AN_EDGE if point.is_finite else OFF_A_POLE:
+        for fraction in CONVEX.off_an_edge if point.is_finite else CONVEX.off_a_pole:
             nearer = Point(program, program.clipped(centre.x + fraction * (x - centre.x)))
             if nearer.is_inside:
                 return nearer

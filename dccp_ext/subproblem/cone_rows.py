@@ -13,11 +13,11 @@ def require_cones(
     bounds: Bounds,
     batch: ConeBatch,
     chosen: Array,
-    prices: Array | None,
+    penalties: Array | None,
     margins: Array,
     penalty_matrix: Array | None,
 ) -> tuple[Array, Form | None]:
-    """Add the chosen cones, enforced or at the prices. Returns their rows and their slacks."""
+    """Add the chosen cones, enforced or penalised. Returns their rows and their slacks."""
     builder, terms = bounds.builder, batch.terms[chosen]
     if batch.cone in (Cone.EXP, Cone.POW):
         exponents = batch.exponents[chosen] if batch.cone is Cone.POW else None
@@ -25,11 +25,11 @@ def require_cones(
     scale = bounds.spreads[terms].max(axis=1, keepdims=True)
     relief = Form.constant(-margins[:, None] * _identity(batch.cone, terms.shape[1]))
     slack = None
-    if prices is not None:
+    if penalties is not None:
         slack = builder.fresh(np.broadcast_to(scale, terms.shape))
         builder.require(batch.cone, slack)
         builder.minimise(
-            slack * (prices[:, None] * _price(batch.cone, terms.shape[1], penalty_matrix))
+            slack * (penalties[:, None] * _slack_cost(batch.cone, terms.shape[1], penalty_matrix))
         )
         relief = relief + slack
     if batch.cone is Cone.SOC:
@@ -53,7 +53,7 @@ def _identity(cone: Cone, size: int) -> Array:
     return np.asarray(rows == columns_, dtype=float)
 
 
-def _price(cone: Cone, size: int, matrix: Array | None) -> Array:
+def _slack_cost(cone: Cone, size: int, matrix: Array | None) -> Array:
     """The linear form that sums a slack's eigenvalues, or weighs it by the user's matrix."""
     if cone is Cone.SOC:
         return 2 * _identity(cone, size)

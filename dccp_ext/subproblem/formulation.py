@@ -14,7 +14,7 @@ LEFT_OUT = 0.0
 @dataclass(frozen=True)
 class Formulation:
     penalties: Array
-    """For each constraint: the price of its slack, `ENFORCED` or `LEFT_OUT`."""
+    """For each constraint: the penalty on its slack, `ENFORCED` or `LEFT_OUT`."""
     proximal: Array | float = 0.0
     """Adds ``proximal / 2 * step^2`` for each variable."""
     radius: float = np.inf

@@ -143,21 +143,21 @@ class Subproblem:
             program.constraints.is_implied & (margins == 0), 0, formulation.penalties
         )
         is_penalised = (penalties > 0) & (penalties < ENFORCED)
-        for chosen, priced in ((penalties == ENFORCED, False), (is_penalised, True)):
+        for chosen, has_slack in ((penalties == ENFORCED, False), (is_penalised, True)):
             rows = np.flatnonzero(chosen[: program.row_count])
-            prices = penalties / self._cost_scale
+            weights = penalties / self._cost_scale
             if rows.size:
-                self._rows(rows, prices[rows] if priced else None, margins[rows])
+                self._rows(rows, weights[rows] if has_slack else None, margins[rows])
             for batch in program.cones:
                 own = chosen[batch.constraints]
                 if own.any():
-                    own_prices = prices[batch.constraints][own] if priced else None
+                    own_penalties = weights[batch.constraints][own] if has_slack else None
                     own_margins = margins[batch.constraints][own]
                     cone_rows, slack = require_cones(
                         self._bounds,
                         batch,
                         own,
-                        own_prices,
+                        own_penalties,
                         own_margins,
                         formulation.penalty_matrix,
                     )
@@ -165,18 +165,18 @@ class Subproblem:
                     if slack is not None:
                         self._slacks.append((batch.constraints.start + np.flatnonzero(own), slack))
 
-    def _rows(self, rows: Array, prices: Array | None, margins: Array) -> None:
+    def _rows(self, rows: Array, penalties: Array | None, margins: Array) -> None:
         program, builder, bounds = self.point.program, self._builder, self._bounds
         terms, is_equality = program.rows.start + rows, program.constraints.is_equality[rows]
         side = program.constraints.convex_side[rows] * self._formulation.keeps_convex_sides
         slack = Form.constant(np.zeros(rows.size))
-        is_exact = is_equality & bounds.affine[terms] & (prices is None)
+        is_exact = is_equality & bounds.affine[terms] & (penalties is None)
         deferred = np.zeros(rows.size)
-        if prices is not None:
+        if penalties is not None:
             reach, values = self._formulation.reach * bounds.spreads[terms], bounds.values[terms]
             deferred = values - np.clip(values, np.where(is_equality, -reach, -np.inf), reach)
             slack = builder.fresh(bounds.spreads[terms])
-            builder.minimise(slack * prices)
+            builder.minimise(slack * penalties)
             self._slacks.append((rows, slack[:, None]))
             builder.nonneg(slack[~is_equality])
         below = slack * (side <= 0) - bounds.value(terms) + (deferred - margins)

@@ -10,6 +10,7 @@ from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call, padded, with_hessian
 from dccp_ext.conic.cones import Cone, matrix_order, packed_positions
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
+from dccp_ext.conic.settings import CONIC
 
 OUTCOMES = {
     "Solved": ConicStatus.SOLVED,
@@ -18,8 +19,6 @@ OUTCOMES = {
     "DualInfeasible": ConicStatus.UNBOUNDED,
     **dict.fromkeys(("MaxIterations", "MaxTime", "CallbackTerminated"), ConicStatus.STOPPED),
 }
-# Clarabel would choose its supernodal factorisation too soon: it only pays beyond these sizes.
-SMALL_SEMIDEFINITE, FEW_ENTRIES = 100, 50_000
 
 
 def solve(program: ConicProgram, call: Call) -> ConicSolution:
@@ -59,8 +58,8 @@ def _settings(program: ConicProgram, call: Call) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = call.verbose
     settings.max_threads = 1
-    has_few_entries = program.matrix.nnz + program.squares.nnz <= FEW_ENTRIES
-    if has_few_entries and program.cones.sizes[Cone.PSD].max(initial=0) <= SMALL_SEMIDEFINITE:
+    has_few_entries = program.matrix.nnz + program.squares.nnz <= CONIC.few_entries
+    if has_few_entries and program.cones.sizes[Cone.PSD].max(initial=0) <= CONIC.small_semidefinite:
         settings.direct_solve_method = "qdldl"
     for name, value in call.timed(call.options, "time_limit").items():
         try:

@@ -13,6 +13,7 @@ from dccp_ext.conic import interrupts
 from dccp_ext.conic.backends.call import Call
 from dccp_ext.conic.cones import Cone
 from dccp_ext.conic.data import ConicProgram, ConicSolution, ConicStatus
+from dccp_ext.conic.settings import CONIC
 
 MOST_ITERATIONS, SIGNALLED = -1, -4
 OUTCOMES = {
@@ -23,8 +24,6 @@ OUTCOMES = {
     MOST_ITERATIONS: ConicStatus.STOPPED,
     SIGNALLED: ConicStatus.STOPPED,
 }
-FEWEST_TIMED_ENTRIES = 5000
-"""ECOS has no time limit but an alarm. With fewer entries it is done in moments anyway."""
 
 # ECOS swaps the process's Ctrl-C handler through a global, which two threads would corrupt.
 _lock = threading.Lock()
@@ -70,7 +69,7 @@ def solve(program: ConicProgram, call: Call) -> ConicSolution:
         data += (matrix[:equalities], offset[:equalities])  # type: ignore[assignment]
     else:
         data = (matrix, offset, cones)
-    is_timed = call.seconds < threading.TIMEOUT_MAX and matrix.nnz >= FEWEST_TIMED_ENTRIES
+    is_timed = call.seconds < threading.TIMEOUT_MAX and matrix.nnz >= CONIC.fewest_timed_entries
     alarm = interrupts.alarm(call.seconds) if is_timed else nullcontext(bool)
     # Holding back also puts Python's handler back, which ECOS omits after a numerical failure.
     with _lock, interrupts.held_back() as was_pressed, alarm as has_rung:

@@ -48,8 +48,9 @@ def suits(program: ConicProgram) -> bool:
         return False
     if Cone.SOC not in kinds and program.matrix.nnz <= INTERIOR.short * program.offset.size:
         return True
-    if entries**2 < INTERIOR.fewest_pairs * (program.offset.size + program.squares.shape[0]):
-        return False
+    mean_length = entries / (program.offset.size + program.squares.shape[0])
+    if mean_length > INTERIOR.long or entries * mean_length < INTERIOR.fewest_pairs:
+        return mean_length > INTERIOR.long
     parts = [sp.csc_array(program.matrix), sp.csc_array(program.squares)]
     is_hub = np.diff(parts[0].indptr + parts[1].indptr) > INTERIOR.long
     if (count := int(is_hub.sum())) <= INTERIOR.long:
