@@ -64,9 +64,9 @@ class _BeforeNewton(Stepper):
 class Polish:
     """The default method, from where a paper's steps ended short of a critical point.
 
-    1. Where Newton steps lead, take those. If they fail, or the paper's steps were cut short
-       and so may have stopped anywhere, solve from their start too.
-    2. Elsewhere, solve under the penalties that the multipliers call for, and then low ones.
+    1. Where Newton steps lead, take those. Elsewhere, solve under the penalties that the
+       multipliers call for, and failing that under low ones.
+    2. The paper's steps may have stopped anywhere, so solve from their start too.
     """
 
     newton_leads: bool
@@ -75,16 +75,12 @@ class Polish:
 
     def __call__(self, run: Run, start: Iterate) -> End:
         default = DefaultMethod(self.newton_leads)
-        if not self.newton_leads:
-            if (end := default(run, start)).termination is Termination.CRITICAL:
-                return end
-            # On dependent equalities the multipliers follow the penalties, and keep them high.
-            return default(run, Iterate(start.point))
         if start.point is not self.first:
-            end = NewtonFirst(True, COLD)(run, Iterate(start.point))
-            was_cut_short = self.after is Termination.HANDED_OVER
-            if end.termination is Termination.CRITICAL and not was_cut_short:
-                return end
+            if self.newton_leads:
+                NewtonFirst(True, COLD)(run, Iterate(start.point))
+            elif default(run, start).termination is not Termination.CRITICAL:
+                # On dependent equalities the multipliers follow the penalties, and keep them high.
+                default(run, Iterate(start.point))
         return default(run, Iterate(self.first))
 
 

@@ -25,7 +25,7 @@ class PaperSettings:
     """Some five seconds of subproblems."""
     step_share: float = 0.5
     """Of ``max_iter``. The rest is kept for the polish in any case."""
-    time_reserve: float = 0.25
+    time_reserve: float = 0.2
     """So is this share of ``time_limit``."""
     patience: int = 20
     """Steps without progress."""

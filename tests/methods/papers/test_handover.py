@@ -56,7 +56,7 @@ def test_half_the_iterations_are_kept_for_the_polish():
 
 def test_the_last_of_the_time_is_kept_for_the_polish(monkeypatch):
     steps = []
-    monkeypatch.setattr(Settings, "seconds_left", lambda _: 20.0 if len(steps) >= 3 else 100.0)
+    monkeypatch.setattr(Settings, "seconds_left", lambda _: 10.0 if len(steps) >= 3 else 100.0)
     result = dc.solve(leading_direction()[0], "scp", tau=1e3, callback=steps.append)
     assert (own_steps(result), result.status) == (3, cp.OPTIMAL)
 
