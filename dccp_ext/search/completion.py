@@ -69,7 +69,7 @@ def _fitted(program: Program, x: Array, is_known: Array) -> Array:
         trials = (
             Point(program, program.clipped(point.x + share * step)) for share in (1, 0.3, 0.1)
         )
-        enough = FIT.good * np.linalg.norm(residuals)
+        enough = FIT.completing_share * np.linalg.norm(residuals)
         better = (
             t for t in trials if t.is_inside and np.linalg.norm(weights * t.terms[terms]) < enough
         )
