@@ -89,7 +89,7 @@ def _descend(scheduler: Scheduler, paper: Method | None, start: Start, purpose: 
     if paper is not None:
         end = scheduler.solve(origin, PaperSteps(paper, leads), purpose)
         if may_polish and end.termination is not Termination.CRITICAL:
-            scheduler.solve(end.iterate, Polish(leads, origin.point, end.termination), "polish")
+            scheduler.solve(end.iterate, Polish(leads, origin.point), "polish")
     elif not (may_be_an_answer(scheduler, origin.point) and _is_confirmed(scheduler, origin)):
         scheduler.solve(origin, DefaultMethod(leads, start.first_penalty), purpose)
     return True

@@ -71,7 +71,6 @@ class Polish:
 
     newton_leads: bool
     first: Point
-    after: Termination
 
     def __call__(self, run: Run, start: Iterate) -> End:
         default = DefaultMethod(self.newton_leads)
