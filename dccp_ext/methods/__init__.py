@@ -1,1 +1,1 @@
-"""One loop, and each method as a small policy on it."""
+"""The methods, as algorithms for a local solve: the default one, fits, and the papers'."""

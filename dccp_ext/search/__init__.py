@@ -1,1 +1,1 @@
-"""Starts, restarts, and moves that leave a poor point."""
+"""Starts, the scheduler of their local solves, and the heuristics that look for better points."""
