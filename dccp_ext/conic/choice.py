@@ -23,7 +23,7 @@ CONE_NAMES = {
 INTEGER_SOLVERS = ("HIGHS", "GUROBI", "MOSEK", "CPLEX", "XPRESS", "COPT", "SCIP", "SCIPY")
 PRECISE_OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
-    interior.NAME: {"gap": 1e-10},
+    interior.NAME: {"gap": INTERIOR.finest_gap},
     "ECOS": {"abstol": 1e-11, "reltol": 1e-11},
 }
 # Where another solver could take the program, SCS either succeeds early or not at all.
@@ -89,8 +89,8 @@ def rough_options(program: ConicProgram, name: str, gap: float) -> dict[str, Any
     """Options that trade digits for time; none where that would save little."""
     # A residual in a row costs up to its penalty.
     residual = gap / abs(program.cost).max(initial=1)
-    if name == interior.NAME and gap > INTERIOR.tolerance:
-        return {"gap": gap, "residual": max(residual, INTERIOR.tolerance)}
+    if name == interior.NAME and gap:
+        return {"gap": max(gap, INTERIOR.finest_gap), "residual": max(residual, INTERIOR.tolerance)}
     if (
         name != "CLARABEL"
         or residual < CONIC.finest_rough

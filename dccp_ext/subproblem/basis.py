@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccp_ext.arrays import Array, entry_rows
+from dccp_ext.arrays import Array
 from dccp_ext.kernels.shared import Shared
 from dccp_ext.matvec import Csr
 from dccp_ext.program.program import Program
@@ -35,23 +35,18 @@ class Basis:
         node_count = column_count - first_node
         width = column_count + node_count
         varying = terms.indices > 0
-        rows, columns, weights = (
-            entry_rows(terms)[varying],
-            terms.indices[varying],
-            terms.data[varying],
-        )
-        is_node, lengths = columns >= first_node, np.bincount(rows, minlength=term_count)
-        sides = [
-            (columns + node_count * (is_node & (sign * weights < 0)), sign) for sign in (1, -1)
-        ]
-        values = (np.where(is_node, abs(weights), sign * weights) for _, sign in sides)
-        matrix = Csr(
-            np.concatenate([np.ones(width), *values]),
-            np.concatenate([np.arange(width), *(indices for indices, _ in sides)]),
-            np.cumsum(np.concatenate([[0], np.ones(width, dtype=np.intp), lengths, lengths])),
-            (width + 2 * term_count, width),
-        )
-        users = np.bincount(columns, minlength=column_count)
+        columns, weights = terms.indices[varying].astype(np.intp, copy=False), terms.data[varying]
+        starts = np.append(0, varying.cumsum())[terms.indptr]
+        indices = np.concatenate([np.arange(width), columns, columns])
+        values = np.concatenate([np.ones(width), weights, -weights])
+        of_nodes = width + np.flatnonzero(columns >= first_node)
+        of_nodes = np.concatenate([of_nodes, of_nodes + columns.size])
+        falls = of_nodes[values[of_nodes] < 0]
+        indices[falls] += node_count
+        values[falls] *= -1
+        ends = np.concatenate([np.arange(width), width + starts, width + columns.size + starts[1:]])
+        matrix = Csr(values, indices, ends, (width + 2 * term_count, width))
+        lengths, users = np.diff(starts), np.bincount(columns, minlength=column_count)
         own_variable = np.zeros(column_count, dtype=bool)
         for depth, level in enumerate(program.levels, start=1):
             for batch in level.batches:

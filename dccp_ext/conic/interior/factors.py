@@ -225,6 +225,7 @@ class Dense(Factor):
             subtract(matrix)
         matrix.ravel()[self._places] += entries
         matrix.ravel()[:: size + 1] += diagonal
+        matrix.ravel()[:: size + 1] *= 1 + INTERIOR.relative_regularisation
         if self._sign:
             if self._sign < 0:
                 np.negative(matrix, out=matrix)

@@ -20,6 +20,7 @@ class InteriorSettings:
 
     # The steps.
     tolerance: float = 1e-8
+    finest_gap: float = 1e-10
     most_iterations: int = 80
     patience: int = 15
     """Iterations that may fail to halve the error. An empty or unbounded program ends so."""
@@ -35,8 +36,10 @@ class InteriorSettings:
     # The KKT system.
     regularisation: float = 1e-10
     """Of both signs, which lets the pivots come in any order."""
+    relative_regularisation: float = 1e-13
+    """Of a dense factor's diagonal, which is singular to rounding at a degenerate vertex."""
     most_regularisation: float = 1e-4
-    """It is raised a hundredfold when rounding breaks a factorisation."""
+    """The first is raised a hundredfold when rounding breaks a factorisation."""
     most_refinements: int = 4
     refined_share: float = 0.1
     """A step's error is refined to this share of the residual that it is to remove."""
