@@ -64,6 +64,8 @@ class CompilerSettings:
     most_factored: int = 2500
     most_factored_entries: int = 50_000
     """So small a system is solved exactly: rounds spread one constant's scale slowly."""
+    sampled_entries: int = 64
+    """Of each row and column of a dense block, to guess the units from."""
     ridge: float = 1e-12
     fewest_rounds: int = 12
     most_rounds: int = 100

@@ -32,7 +32,9 @@ def infer_units(
     rows, columns, sizes = entry_rows(matrix), matrix.indices, abs(matrix.data)
     lengths = np.bincount(rows, columns > 0, term_count)
     used = ~is_bound[rows] & ((columns > 0) | ((rows != objective) & (lengths[rows] > 0)))
-    rows, columns, sizes = rows[used], columns[used], sizes[used]
+    strides = _strides(rows, columns, lengths)
+    used &= (rows + columns) % strides == 0
+    rows, columns, sizes, strides = rows[used], columns[used], sizes[used], strides[used]
     # An entry that is small for its row and for its column is just a weak coupling.
     peers = np.minimum(
         group_max(rows, sizes, term_count)[rows], group_max(columns, sizes, column_count)[columns]
@@ -42,6 +44,7 @@ def infer_units(
         np.where(columns > 0, 0, COMPILER.one_sided_weight),
         1,
     )
+    trust *= np.sqrt(strides)
     logs = np.log(sizes)
     # A long sum outgrows each of its parts.
     logs -= np.where(columns == 0, np.log(lengths[rows]) / 2, 0)
@@ -61,6 +64,17 @@ def infer_units(
             return units
         limits[is_idle] = np.inf
     return _within(system, limits, count)
+
+
+def _strides(rows: Array, columns: Array, lengths: Array) -> Array:
+    """For how many entries each one stands. Some diagonals of a dense block tell its units."""
+    heights = np.bincount(columns)
+    heights[:1] = 0
+    of_rows, of_columns = (
+        2 ** np.log2(np.maximum(each / COMPILER.sampled_entries, 1)).astype(np.int32)
+        for each in (lengths, heights)
+    )
+    return np.minimum(of_rows[rows], of_columns[columns])
 
 
 def _within(equations: "_System", limits: Array, count: int) -> Array:
