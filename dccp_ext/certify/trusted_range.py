@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dccp_ext.arrays import Array, entry_rows
+from dccp_ext.arrays import Array, entry_rows, group_max
 from dccp_ext.certify.formulas import is_opaque
 from dccp_ext.certify.settings import CERTIFY
 from dccp_ext.certify.translation import Translation
@@ -13,7 +13,7 @@ from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import PNorm
 from dccp_ext.program.point import Point
 
-SCIPS_ZERO = 1e-9
+SCIPS_ZERO, SCIPS_TOLERANCE = 1e-9, 1e-6
 
 
 class TrustedRange:
@@ -55,10 +55,11 @@ class TrustedRange:
         is_far_bound = np.zeros(matrix.shape[0], dtype=bool)  # To drop it only relaxes.
         is_far_bound[program.rows] = ~program.constraints.is_equality[: program.row_count]
         is_far_bound &= (constants < 0) & (program.facts.sole_variable >= 0)
-        sizes = scales[matrix.shape[1] + rows] / abs(matrix.data)
-        is_dropped = (scales[matrix.indices] < SCIPS_ZERO * sizes) & ~is_far_bound[rows]
-        columns = matrix.indices[is_dropped]
-        np.minimum.at(self._largest, columns, CERTIFY.smallest_coefficient * sizes[is_dropped])
+        parts = abs(matrix.data) * np.nan_to_num(scales[matrix.indices], nan=0)
+        is_dropped = (parts < SCIPS_ZERO * scales[matrix.shape[1] + rows]) & ~is_far_bound[rows]
+        sizes = np.maximum(group_max(rows, parts, constants.size), abs(constants))[rows]
+        columns, limits = matrix.indices[is_dropped], SCIPS_TOLERANCE * sizes / abs(matrix.data)
+        np.minimum.at(self._largest, columns, limits[is_dropped])
         # A huge constant shows where the model expects a variable to go.
         np.maximum.at(self._reach, columns, 10 * abs(constants[rows] / matrix.data)[is_dropped])
 
