@@ -25,6 +25,9 @@ from dccp_ext.tape.budget import Budget
 from dccp_ext.tape.tape import Tape
 from dccp_ext.tape.values import Data, Signal, data
 
+CAUTIOUS = {"max_step_fraction": 0.8}
+"""With its usual long steps, Clarabel can cycle on a small quadratic program."""
+
 
 def without_squared_norms(tape: Tape) -> Tape:
     """With a sum of squares for the square of a norm, which has no kink."""
@@ -202,7 +205,7 @@ def _with_multipliers(network: Network, scales: Scales, x: Array, anchored: int)
         np.append(np.zeros(links.shape[0]), (signs * slacks)[order]),
         ConeList(sizes, joined([each.exponents for each in network.cones], float)),
     )
-    solutions = (solvers.solve(program, "CLARABEL", options) for options in (TOLERANCES, {}))
+    solutions = (solvers.solve(program, "CLARABEL", options) for options in (TOLERANCES, CAUTIOUS))
     if (solution := next((each for each in solutions if each.has_point), None)) is None:
         raise NoDerivative("no multipliers were found for the kinks that it rests on")
     step, weights = np.zeros(matrix.shape[1]), np.zeros(terms.size)

@@ -4,7 +4,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import dccp_ext as dc
@@ -88,6 +88,7 @@ def compare_with_re_solves(seed):
 
 
 @settings(max_examples=settings().max_examples // 8)
+@example(90)  # Its kinks' multipliers take the solver a second try.
 @given(st.integers(0, 2**32))
 def test_derivatives_agree_with_differences_of_re_solves(seed):
     assume(compare_with_re_solves(seed))
