@@ -60,7 +60,8 @@ class Step:
         ``"start"``, ``"polish"``, ``"restart"`` or a heuristic's name, for example.
     phase
         The kind of step: a paper's method by its name, ``"dc"`` for the default method's convex
-        steps, ``"newton"``, or ``"restoration"`` for a Newton step that sought only feasibility.
+        steps, ``"newton"``, ``"restoration"`` for a Newton step that sought only feasibility, or
+        ``"node"`` for an incumbent of the search over integers.
     point, objective, violation, stationarity
         Where it ended, as in a `Result`. Until Newton steps are near their end, ``stationarity``
         is their own scaled residual.

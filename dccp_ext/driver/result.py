@@ -49,7 +49,7 @@ class Result:
         In seconds. ``solver_time`` is the conic solver's, summed over the starts.
     bound
         No feasible point has a better value. It is infinite if nothing is proved, and None
-        without ``certify``, unless the problem or its relaxation is convex.
+        without ``certify``, unless the problem is convex, or convex but for its integers.
     gap
         ``abs(value - bound) / max(1, abs(value))``. It is 0 after ``infeasible`` or ``unbounded``,
         otherwise infinite without a feasible point, and None when ``bound`` is.
