@@ -115,7 +115,7 @@ def _within(program: ConicProgram, branch: Branch, search: Solve) -> ConicSoluti
         if solution.primal.size != free.size:
             return solution
         primal[free] = solution.primal
-        return replace(solution, primal=primal)
+        return replace(solution, primal=primal, bound=-np.inf, earlier=())  # One branch's alone.
 
     try:
         return widened(search(_with_bounds(rest, branch.lower[free], branch.upper[free])))
