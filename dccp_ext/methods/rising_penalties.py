@@ -124,7 +124,7 @@ class RisingPenalties(Policy):
         self._gap = min(self._widest_gap, DEFAULT.rough_share * abs(gain) / point.objective_spread)
         if is_vertex(point):
             # No Newton step follows, and a root magnifies what a rough solve leaves over.
-            self._gap **= 2
+            self._gap = 0.0
         self._rebalance(previous.point, point)
 
         self._note_progress(current, is_short, gain)
