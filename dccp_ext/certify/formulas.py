@@ -106,11 +106,14 @@ def _geo_mean(writer: Writer, args: list[Quantity], weights: Any) -> Quantity:
 def _neg_entropy(writer: Writer, arg: Quantity) -> Quantity:
     """SCIP reads ``u log u`` as one function, defined at zero, if u is a plain variable."""
     scale = scale_for(abs(arg.scale))
-    share = max(arg.value / scale, 0.0)
-    plain = writer.variable(share, lower=0)
-    writer.scip.markDoNotAggrVar(plain.expr)  # Or its presolve would put the argument back.
-    writer.zero(plain * scale - arg)
-    product = Quantity(plain.expr * plain.expr.log(), scale, -scale * special.entr(share))
+    plain = arg * (1 / scale)
+    weights = [each for each in plain.expr.terms.values() if each] if plain.is_linear else []
+    share = max(plain.value, 0.0)
+    if not (weights == [1] and plain.leaves == 1 and plain.scale == 1):
+        plain = writer.variable(share, lower=0)
+        writer.scip.markDoNotAggrVar(plain.expr)  # Or its presolve would put the argument back.
+        writer.zero(plain * scale - arg)
+    product = Quantity((plain * plain.log()).expr, scale, -scale * special.entr(share))
     return product + arg * math.log(scale)
 
 
