@@ -18,7 +18,7 @@ import dccp_ext as dc
 from benchmarks.field import grids
 from benchmarks.field.power import power_flow_on
 
-REPEATS, STEP = 3, 1e-5
+REPEATS, STEP = 3, 1e-6
 
 
 def seconds(task: Callable[[], object]) -> float:
@@ -38,8 +38,8 @@ def timings(grid: grids.Grid) -> list[float]:
     problem, loads = with_live_loads(grid)
     for each in loads:
         each.delta = each.value
-    prepared = partial(dc.solve, problem, requires_grad=True)
-    return [cold, *map(seconds, (prepared, problem.backward, problem.derivative))]
+    prepared = seconds(partial(dc.solve, problem, requires_grad=True))
+    return [cold, prepared, seconds(problem.backward), seconds(problem.derivative)]
 
 
 def error(grid: grids.Grid) -> float:

@@ -44,6 +44,9 @@ class _Method:
     solved: "_Solved | None" = None
 
     def __call__(self) -> None:
+        if (latest := vars(self.problem).get(self.name, self)) is not self:
+            latest()  # The caller has kept this one from an earlier solve.
+            return
         if self.solved is None or self.solved.solution is not self.problem.solution:
             getattr(type(self.problem), self.name)(self.problem)
             return
