@@ -6,7 +6,7 @@ nonlinear programs".
 
 import numpy as np
 
-from dccp_ext.arrays import NO_INDICES, Array
+from dccp_ext.arrays import NO_INDICES, Array, row_range
 from dccp_ext.conic.data import ConicStatus
 from dccp_ext.program.point import Point
 from dccp_ext.search.integer.master import Master, Proposals
@@ -36,7 +36,8 @@ class Approximation:
             found, is_new = self.round(nodes.box, limit, False, must_close)
             if not must_close:
                 nodes.prove(found.bound)
-            if found.status is ConicStatus.UNBOUNDED and not must_close:
+            is_stuck = not is_new and found.status is not ConicStatus.INFEASIBLE
+            if is_stuck and not (must_close or found.status is ConicStatus.STOPPED):
                 must_close = True
             elif found.status is ConicStatus.STOPPED:
                 affordable = (nodes.budget - nodes.spent) / (nodes.spent - spent)
@@ -54,8 +55,36 @@ class Approximation:
                 return
             yield
 
+    def trust(self) -> Strategy:
+        """With every integer free, but the variables of nonlinear terms near the incumbent's.
+
+        Their envelopes are then tight. Each incumbent gets a few rounds at each radius.
+        """
+        nodes, program, searched = self._nodes, self._nodes.program, np.inf
+        in_arguments = row_range(program.matrix, slice(0, program.objective)).indices
+        is_held = np.isin(1 + np.arange(program.variable_count), in_arguments)
+        is_held[program.integers] = False
+        while is_held.any() and not self.is_exact:
+            yield
+            if (best := nodes.best) is None or nodes.cutoff >= searched:
+                continue
+            searched, point = nodes.cutoff, best.point
+            for radius in INTEGER.radii:
+                near = np.clip(point.x + np.outer([-radius, radius], point.magnitudes), *nodes.box)
+                for _ in range(INTEGER.trust_rounds):
+                    box = np.where(is_held, near, nodes.box)
+                    is_new = nodes.cutoff >= searched and self.round(box, INTEGER.master_nodes)[1]
+                    if not is_new:
+                        break
+                    yield
+
     def round(
-        self, box: Array, limit: int, is_guess: bool, must_close: bool, zeros: Array = NO_INDICES
+        self,
+        box: Array,
+        limit: int,
+        is_guess: bool = False,
+        must_close: bool = False,
+        zeros: Array = NO_INDICES,
     ) -> tuple[Proposals, bool]:
         """One master problem and its completions. Also says whether the next one will differ."""
         nodes, master, cutoff = self._nodes, self._master, self._nodes.cutoff

@@ -24,6 +24,9 @@ from dccp_ext.termination.criticality import gap_size
 from dccp_ext.termination.incumbent import Iterate
 from dccp_ext.termination.reasons import Termination
 
+VERDICTS = (Termination.CRITICAL, Termination.LOCALLY_INFEASIBLE, Termination.UNSUITED)
+"""After any other end of warm Newton steps, cold ones may do better."""
+
 Strategy = Iterator[None]
 """Yields after each small piece of work, or at once while it has nothing to do."""
 
@@ -36,6 +39,8 @@ class Solved:
     """None unless it is feasible."""
     bound: float = -np.inf
     """Finite, or plus infinity, only where that is proved."""
+    has_failed: bool = False
+    """Whether the steps gave up without a verdict on feasibility."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ class NodeSteps:
         if not run.program.is_convex:
             barrier = COLD if start.multipliers is None else WARM
             end = NewtonSteps(barrier, INTEGER.node_steps)(run, start)
+            if end.termination not in VERDICTS and barrier == WARM:
+                end = NewtonSteps(COLD, INTEGER.node_steps)(run, Iterate(start.point))
             if end.termination is not Termination.UNSUITED:
                 return end
         return (self.paper or ConvexFirst(DEFAULT.nearby_penalty))(run, Iterate(start.point))
@@ -202,8 +209,9 @@ class Nodes:
             return Solved(None, np.inf)
         if (critical := outcome.incumbent.answer()) is not None:
             return Solved(critical, critical.point.objective if self.program.is_convex else -np.inf)
-        is_feasible = outcome.incumbent.has_feasible_point()
-        return Solved(outcome.incumbent.best if is_feasible else None)
+        if outcome.incumbent.has_feasible_point():
+            return Solved(outcome.incumbent.best)
+        return Solved(None, has_failed=outcome.termination is not Termination.LOCALLY_INFEASIBLE)
 
     def fractions(self, x: Array) -> Array:
         """Each integer's distance from a whole value."""

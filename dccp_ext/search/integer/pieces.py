@@ -14,6 +14,7 @@ from dccp_ext.kernels.vector import Max
 from dccp_ext.newton.form.kinks import pressures_on
 from dccp_ext.program.program import Batch, Program
 from dccp_ext.search.integer.cuts import curvatures
+from dccp_ext.search.integer.granularity import whole_variables
 from dccp_ext.search.integer.linear import Linear
 from dccp_ext.search.integer.ranges import Ranges
 from dccp_ext.search.integer.settings import INTEGER
@@ -229,7 +230,8 @@ def _integer_terms(program: Program, ranges: Ranges) -> tuple[Array, Array]:
     That number is known for a single integer, and otherwise more than `most_values`.
     """
     matrix, counts = program.matrix, np.full(program.matrix.shape[1], np.inf)
-    counts[1 + program.integers] = 1 + np.diff(ranges.variables, axis=0)[0, program.integers]
+    whole = whole_variables(program)
+    counts[1 + whole] = 1 + np.diff(ranges.variables, axis=0)[0, whole]
     values = np.minimum(counts[1 + program.facts.sole_variable], INTEGER.most_values + 1)
     counts[0], lengths = 1, np.diff(matrix.indptr)
     others = np.bincount(entry_rows(matrix), counts[matrix.indices] > 2, lengths.size)

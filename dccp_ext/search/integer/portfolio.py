@@ -56,7 +56,7 @@ def search_integers(
     elif nodes.is_fenced and abs(best.point.x[program.integers]).max() > INTEGER.far / 2:
         raise Halt(Termination.RUNS_OFF)
     if best is not None:
-        _finish(nodes, best, paper or StayingNear(False, not program.is_convex))
+        _finish(nodes, best, paper or StayingNear(newton_leads=False))
 
 
 def _root(nodes: Nodes, descend: Callable[[], object]) -> Iterate | None:
@@ -90,10 +90,13 @@ def _finish(nodes: Nodes, best: Iterate, steps: Algorithm) -> None:
             scheduler.apply(leave_saddles)
             scheduler.apply(resume)
     if (answer := scheduler.incumbent.answer()) is not None and (pinned != box).any():
+        scheduler.incumbent = replace(scheduler.incumbent, critical=None)
         with _within(nodes, box, INTEGER.root_nodes * nodes.node_work, answer) as start:
             scheduler.solve(start, steps, "duals")
-        if scheduler.incumbent.critical is answer:
-            scheduler.offer(replace(answer, multipliers=None))  # No duals rather than wrong ones.
+        if scheduler.incumbent.answer() is None:
+            # No duals rather than wrong ones.
+            bare = replace(answer, multipliers=None)
+            scheduler.incumbent = replace(scheduler.incumbent, critical=bare)
 
 
 @contextmanager

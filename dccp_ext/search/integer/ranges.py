@@ -14,6 +14,7 @@ from dccp_ext.kernels.shared import Shared
 from dccp_ext.kernels.vector import Max, Norm2
 from dccp_ext.program.point import Point
 from dccp_ext.program.program import Program
+from dccp_ext.search.integer.granularity import whole_variables
 from dccp_ext.search.integer.settings import INTEGER
 from dccp_ext.search.scheduler import Scheduler
 
@@ -37,7 +38,7 @@ class Propagator:
         self._weights = matrix.data[is_used]
         # Which end of its column's range makes an entry least, and which makes it greatest.
         self._ends = np.array([self._weights < 0, self._weights > 0], dtype=np.intp)
-        self._limits = _limits(program)
+        self._limits, self._whole = _limits(program), 1 + whole_variables(program)
         self._work = self.CALL_WORK * (3 + len(program.batches)) + self.ENTRY_WORK * matrix.nnz
 
     def __call__(
@@ -56,9 +57,9 @@ class Propagator:
             before = columns.copy()
             self._forwards(columns, terms)
             self._backwards(columns, terms)
-            whole = columns[:, 1 + program.integers]
-            columns[0, 1 + program.integers] = np.ceil(whole[0] - INTEGER.whole)
-            columns[1, 1 + program.integers] = np.floor(whole[1] + INTEGER.whole)
+            whole = columns[:, self._whole]
+            columns[0, self._whole] = np.ceil(whole[0] - INTEGER.whole)
+            columns[1, self._whole] = np.floor(whole[1] + INTEGER.whole)
             if _cross(columns).any() or self._fails(columns, terms):
                 return None
             # Ends that cross by a rounding would drive each other further apart.

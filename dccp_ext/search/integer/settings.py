@@ -13,6 +13,7 @@ class Shares:
     undeclared_master: float = 0.25
     """In a continuous program."""
     tangents: float = 1.5
+    trust: float = 2.0
     tree: float = 2.0
     dives: float = 1.5
     walks: float = 2.0
@@ -129,6 +130,9 @@ class IntegerSettings:
     # Neighbourhoods.
     first_free: int = 20
     """Integers that the first neighbourhood leaves free."""
+    radii: tuple[float, ...] = (0.1, 0.3, 1.0)
+    """In magnitudes: trust regions about the incumbent, each with `trust_rounds` rounds."""
+    trust_rounds: int = 4
     first_pairs: int = 8
     """The same for complementarity pairs, whose big-M rows are harder."""
     few_pairs: int = 20

@@ -78,14 +78,16 @@ class Tree:
             return self._drop(max(node.bound, nodes.complete(start).bound))
         solved = nodes.relax(start, ranges)
         bound = max(node.bound, solved.bound)
-        if (iterate := solved.iterate) is None:
+        if solved.iterate is None and not (solved.has_failed and node.estimate > -np.inf):
             return self._drop(bound)
-        x, value = iterate.point.x, iterate.point.objective
-        if node.branch is not None and np.isfinite(node.estimate):
+        # A solve that fails says nothing against its children, if it does not fail again.
+        iterate = solved.iterate or Iterate(start.point)
+        x, value = iterate.point.x, iterate.point.objective if solved.iterate else -np.inf
+        if node.branch is not None and np.isfinite(value - node.estimate):
             side, which, distance = node.branch
             self._rises[side, which] += max(value - node.estimate, 0) / distance
             self._counts[side, which] += 1
-        is_whole = nodes.fractions(x).max() <= INTEGER.whole
+        is_whole = nodes.fractions(x).max() <= INTEGER.whole and not solved.has_failed
         if value < nodes.cutoff and (is_whole or integers.size == x.size):
             nodes.complete(iterate, again=is_whole)
         # Under a big M, a value that passes for whole can still be worth much.

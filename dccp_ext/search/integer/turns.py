@@ -48,6 +48,7 @@ def take_turns(nodes: Nodes, root: Iterate, ranges: Ranges, solver: Solver, budg
             _Turn("dive", fresh_dives(nodes, root), shares.dives),
             _Turn("tabu walk", near.walks(), shares.walks),
             _Turn("tangents", approximation.guess(), shares.tangents),
+            _Turn("trust region", approximation.trust(), shares.trust),
             _Turn("tree", tree.search(), shares.tree),
             _Turn("neighbour", near.steps(), shares.neighbours),
         ]
@@ -72,19 +73,17 @@ class _Patience:
 
     def __init__(self, nodes: Nodes, has_local_minima: bool) -> None:
         self._nodes, self._fewest = nodes, INTEGER.fewest_in_vain * has_local_minima
-        self._span, self._is_exhausted = INTEGER.patience * nodes.budget, False
+        self._is_exhausted = False
         self.note(True, False)
 
     def note(self, has_gained: bool, is_exhausted: bool) -> None:
-        nodes = self._nodes
-        if is_exhausted and not self._is_exhausted:
-            self._span = min(self._span, max(INTEGER.after_tree * nodes.budget, nodes.spent))
-            self._is_exhausted, self._fewest = True, 0
-        elif not has_gained:
-            return
-        extension = 0 if self._is_exhausted else INTEGER.late_patience * nodes.spent
-        self._end = nodes.spent + self._span + extension
-        self._last_node = nodes.scheduler.nodes + self._fewest
+        nodes, spent = self._nodes, self._nodes.spent
+        if has_gained:
+            self._end = spent + INTEGER.patience * nodes.budget + INTEGER.late_patience * spent
+            self._last_node = nodes.scheduler.nodes + self._fewest
+        if is_exhausted and (has_gained or not self._is_exhausted):
+            self._end = min(self._end, spent + max(INTEGER.after_tree * nodes.budget, spent))
+            self._is_exhausted, self._last_node = True, 0
 
     def has_run_out(self) -> bool:
         nodes = self._nodes

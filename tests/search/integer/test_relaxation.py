@@ -7,7 +7,7 @@ import pytest
 from dccp_ext.conic.choice import Solver
 from dccp_ext.driver.options import Options
 from dccp_ext.program.point import Point
-from dccp_ext.search.integer.granularity import granularity
+from dccp_ext.search.integer.granularity import granularity, whole_variables
 from dccp_ext.search.integer.master import Master
 from dccp_ext.search.integer.ranges import Propagator
 from dccp_ext.search.scheduler import Scheduler
@@ -67,3 +67,10 @@ def test_a_planted_point_survives_cuts_and_pieces(name):
 def test_only_an_objective_that_counts_has_a_least_step(objective, step):
     problem = cp.Problem(cp.Minimize(objective(cp.Variable(2, integer=True), cp.Variable())))
     assert granularity(compiled(problem)) == pytest.approx(step)
+
+
+def test_a_whole_sum_of_binaries_is_whole():
+    bits, count, share = cp.Variable(2, boolean=True), cp.Variable(), cp.Variable()
+    sums = [count == bits @ [1, 2], share == bits @ [1, 0.5]]
+    program = compiled(cp.Problem(cp.Minimize(count * share), sums))
+    assert whole_variables(program).size == 3
