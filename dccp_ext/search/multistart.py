@@ -158,9 +158,10 @@ class Multistart:
         order = [best_start(self._findings)] if self._findings else []
         return [self._findings[n] for n in dict.fromkeys([*order, *sorted(self._findings)])]
 
-    def _is_over(self) -> bool:
-        is_late = bool(self._findings) and self._job.settings.seconds_left() <= 0
-        return is_late or self._is_decided
+    def _is_due(self, start: Start) -> bool:
+        """The first start runs even with no time left, so that there is a point."""
+        has_time = not start.number or self._job.settings.seconds_left() > 0
+        return has_time and not self._is_decided
 
     def _keep(self, number: int, finding: Finding) -> None:
         self._findings[number] = finding
@@ -168,7 +169,7 @@ class Multistart:
         self._report(number, finding)
 
     def _run_all(self, starts: Iterator[Start]) -> None:
-        due = takewhile(lambda _: not self._is_over(), starts)
+        due = takewhile(self._is_due, starts)
         if self._job.start_count == 1 or joblib.effective_n_jobs(self._n_jobs) == 1:
             for start in due:
                 self._keep(
@@ -180,7 +181,9 @@ class Multistart:
             # A death takes the pool's other tasks with it; alone, the culprit shows.
             for number in sorted(sent.keys() - self._findings.keys()):
                 alone = {number: sent[number]}
-                if not self._is_over() and (death := self._in_workers(alone.values(), alone)):
+                if self._is_due(sent[number]) and (
+                    death := self._in_workers(alone.values(), alone)
+                ):
                     self._keep(
                         number, Finding(Termination.WORKER_DIED, f"its worker died: {death}")
                     )
