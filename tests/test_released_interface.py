@@ -248,3 +248,12 @@ def test_a_result_can_be_copied_and_pickled():
     result = dc.solve(problem)
     for twin in (copy.copy(result), copy.deepcopy(result), pickle.loads(pickle.dumps(result))):
         assert twin.value == result.value and (twin.point[x] == x.value).all()
+
+
+def test_a_result_pickled_without_the_later_fields_opens():
+    result = dc.solve(nearest_outside_disc()[0])
+    for name in ("heuristics", "nodes", "function_calls"):
+        del vars(result)[name]
+    old = pickle.loads(pickle.dumps(result))
+    assert (old.heuristics, old.nodes, old.function_calls) == ({}, 0, 0)
+    assert "optimal" in str(old)

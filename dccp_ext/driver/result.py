@@ -123,6 +123,10 @@ class Result:
         """
         return plot.draw(self.history, self.starts, self.brackets)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that version 0.2 pickled has no tallies."""
+        self.__dict__.update({"heuristics": {}} | state)
+
     def __repr__(self) -> str:
         return display.as_text(_facts(self))
 
