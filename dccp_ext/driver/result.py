@@ -143,7 +143,9 @@ def _steps_in_words(result: Result) -> str:
     phases = [step.phase for step in result.history]
     took_turns = sum(1 for _ in groupby(phases)) > len(counts)
     solves = result.history[-1].local_solve if result.history else 0
-    words = (" and " if took_turns else ", then ").join(counts) or "none"
+    words = ", then ".join(counts) or "none"
+    if took_turns:
+        words = f"{', '.join(counts[:-1])} and {counts[-1]}"
     return f"{words}, in {solves} local solves" if solves > 1 else words
 
 
