@@ -5,6 +5,7 @@ are linear in the columns: the nodes' arguments, then the objective and what is 
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, overload
@@ -292,6 +293,12 @@ class Program:
     def structure(self) -> object:
         """One object for all programs that differ only in their constants and bounds."""
         return self._structure
+
+    def once(self, derive: Callable[["Program"], Value]) -> Value:
+        """For a function that reads no constant and no bound. Its result must not be changed."""
+        if (name := f"{derive.__module__}.{derive.__qualname__}") not in self._structure:
+            self._structure[name] = derive(self)
+        return self._structure[name]
 
     @property
     def row_count(self) -> int:

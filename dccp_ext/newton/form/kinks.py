@@ -14,7 +14,7 @@ from dccp_ext.program.program import Batch, Program
 
 def pressures_on(program: Program) -> Array:
     """For each column, whether anything presses it down, and then whether anything pushes it up."""
-    return _pressures(program)[0]
+    return program.once(_pressures)[0]
 
 
 def pressing_entries(program: Program) -> tuple[Array, Array]:
@@ -22,7 +22,7 @@ def pressing_entries(program: Program) -> tuple[Array, Array]:
 
     A norm that is also pushed up is kept from its kink by a row, so rows do not press it.
     """
-    matrix, (of_columns, hurts) = program.matrix, _pressures(program)
+    matrix, (of_columns, hurts) = program.matrix, program.once(_pressures)
     rows, is_negative = entry_rows(matrix), (matrix.data < 0).astype(np.intp)
     is_pressing = hurts[is_negative, rows] & ~hurts[1 - is_negative, rows]
     is_raised_norm = program.columns_of(Norm2) & of_columns[1]
