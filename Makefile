@@ -47,7 +47,10 @@ notebooks: $(VENV)/.dev
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.field
+	$(BIN)/python -m benchmarks.casadi_race
 	$(BIN)/python -m benchmarks.field --ten-times
-	$(BIN)/python -m benchmarks.resolve
+	$(BIN)/python -m benchmarks.speed --seeds 1
+	$(BIN)/python -m benchmarks.dense
 	$(BIN)/python -m benchmarks.control
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.fits
+	$(BIN)/python -m benchmarks.derivatives --buses 300
