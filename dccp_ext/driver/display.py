@@ -70,7 +70,8 @@ def bracket_line(bracket: Bracket, is_first: bool) -> str:
 
 
 def as_text(facts: list[tuple[str, str]]) -> str:
-    return "\n".join(f"{name:<13} {text}" for name, text in facts)
+    width = max(len(name) for name, _ in facts) + 1
+    return "\n".join(f"{name:<{width}} {text}" for name, text in facts)
 
 
 def as_html(facts: list[tuple[str, str]]) -> str:
