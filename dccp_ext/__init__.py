@@ -19,7 +19,7 @@ from dccp_ext.inspection.standard import standard_form
 from dccp_ext.inspection.tags import Curvature, curvature
 from dccp_ext.rules.registration import register_rule
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Curvature",
