@@ -37,6 +37,14 @@ def is_clearly_better(point: Point, other: Point, multipliers: Array | None = No
     return point.objective < other.objective - margin
 
 
+def _has_no_value(point: Point) -> bool:
+    """Outside a domain by more than rounding, the objective is only a stand-in."""
+    if point.is_inside:
+        return False
+    is_outside = point.residuals > point.constraint_roundings
+    return bool((is_outside & point.program.constraints.is_domain).any())
+
+
 def is_same_point(point: Point, other: Point) -> bool:
     return bool((abs(point.x - other.x) <= TERMINATION.same_point * other.scales).all())
 
@@ -75,10 +83,12 @@ class Incumbent:
         if not point.is_finite:
             return self
         best, best_rank, rank = self.best, self._best_rank, self._rank(point)
+        is_critical = iterate.stationarity <= self.tol and not rank[0]
+        if not (rank[0] or is_critical) and _has_no_value(point):
+            rank = 1, point.violation
         if best is None or rank <= best_rank:
             best, best_rank = iterate, rank
         critical = self.critical
-        is_critical = iterate.stationarity <= self.tol and not rank[0]
         if is_critical and (critical is None or self._displaces(iterate, critical)):
             critical = iterate
         near = iterate if self._is_more_nearly_critical(iterate) else self.nearly_critical

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import dccp_ext as dc
+from dccp_ext.program.point import Point
+from dccp_ext.termination.incumbent import Incumbent, Iterate
+from tests.search.support import compiled
 from tests.support import every_method
 
 
@@ -56,3 +59,13 @@ def test_an_inflection_is_left_along_an_equation():
     x, y = cp.Variable(bounds=[-1, 2], value=1.0), cp.Variable(value=1.0)
     problem = cp.Problem(cp.Minimize(x * cp.square(y)), [x == y])
     assert dc.solve(problem).value == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_point_just_outside_a_domain_does_not_displace_one_inside():
+    x = cp.Variable()
+    program = compiled(cp.Problem(cp.Minimize(cp.sqrt(1 - cp.exp(x)))))
+    with np.errstate(all="ignore"):
+        inside, outside = (Iterate(Point(program, np.array([each]))) for each in (-1e-3, 1e-8))
+        incumbent = Incumbent(1e-5, 1e-6).including(inside).including(outside)
+        assert incumbent.is_feasible(outside.point)
+    assert outside.point.objective < inside.point.objective and incumbent.best is inside
