@@ -27,12 +27,13 @@ def _holds(constraint: cp.Constraint) -> bool:
 
 
 def is_defined(expression: cp.Expression) -> bool:
-    """Whether the variables' values lie in the domain."""
+    """Whether the variables' values lie in the domain, and on no pole that a later atom hides."""
     try:
         with np.errstate(all="ignore"):
             inside = all(map(_holds, expression.domain))
+        with np.errstate(all="ignore", divide="raise"):
             return inside and bool((abs(value_of(expression)) < CHECKS.largest_value).all())
-    except (ValueError, np.linalg.LinAlgError):  # How cvxpy's matrix atoms say no.
+    except (ValueError, FloatingPointError, np.linalg.LinAlgError):  # How cvxpy's atoms say no.
         return False
 
 

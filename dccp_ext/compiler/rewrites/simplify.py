@@ -68,11 +68,18 @@ def merge_equal_nodes(graph: Graph) -> None:
 
 
 def fold_constant_nodes(graph: Graph) -> None:
-    """A node of constants, as on the zeros of a diagonal matrix, becomes its value."""
+    """A node of constants, as on the zeros of a diagonal matrix, becomes its value.
+
+    So does a product with a factor of zero, whose vanishing scale would upset every solver.
+    """
     varies = np.bincount(
         entry_rows(graph.terms), graph.terms.indices != ONE_WIRE, graph.terms.shape[0]
     )
-    if all(varies[nodes.args].any(axis=1).all() for nodes in graph.nodes):
+    needs = [np.all if isinstance(nodes.kernel, Product) else np.any for nodes in graph.nodes]
+    if all(
+        need(varies[nodes.args], axis=1).all()
+        for need, nodes in zip(needs, graph.nodes, strict=True)
+    ):
         return
     values, varying = np.zeros(graph.terms.shape[1]), np.ones(graph.terms.shape[1])
     values[ONE_WIRE], varying[ONE_WIRE] = 1, 0
@@ -80,9 +87,12 @@ def fold_constant_nodes(graph: Graph) -> None:
         entries, which = entries_of(graph.terms, nodes.args.ravel())
         wires, weights = graph.terms.indices[entries], graph.terms.data[entries]
         moving = np.bincount(which, varying[wires], nodes.args.size).reshape(nodes.args.shape)
-        if (is_fixed := ~moving.any(axis=1)).any():
-            args = np.bincount(which, weights * values[wires], nodes.args.size)
-            results = nodes.kernel.value(args.reshape(nodes.args.shape)[is_fixed].astype(float))
+        args = np.bincount(which, weights * values[wires], nodes.args.size).reshape(moving.shape)
+        is_fixed = ~moving.any(axis=1)
+        if isinstance(nodes.kernel, Product):
+            is_fixed |= ((moving == 0) & (args == 0)).any(axis=1)
+        if is_fixed.any():
+            results = nodes.kernel.value(args[is_fixed].astype(float))
             folded = nodes.outputs[is_fixed][np.isfinite(results)]
             values[folded], varying[folded] = results[np.isfinite(results)], 0
     folded = np.setdiff1d(np.flatnonzero(varying == 0), [ONE_WIRE])
