@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dccp_ext.arrays import Array
+from dccp_ext.arrays import NO_INDICES, Array
 from dccp_ext.matvec import largest, product, transposed_product
 from dccp_ext.newton.form.cones import Cones, Semidefinite
 from dccp_ext.newton.form.linear_part import linear_variables
@@ -20,6 +20,8 @@ class Adapter:
     """Brings a program's constants and bounds to the form that it shares with others."""
 
     def __init__(self, program: Program) -> None:
+        self.idle_outputs = NO_INDICES
+        """Rows that no unknown enters. Their duals belong to a stand-in for their constants."""
         self.program, self.workspace = program, workspace_for(program)
         self.form = form = self.workspace.form
         self.extra_count = form.sources.shape[1] - sum(program.matrix.shape)
@@ -113,7 +115,9 @@ class Adapter:
 
     def multipliers(self, state: State) -> Array:
         """The Lagrangian's weights on the program's terms, and then on its columns."""
-        weights = self.on_sources(np.concatenate([[1.0], state.multipliers, -state.duals]))
+        on_outputs = np.concatenate([[1.0], state.multipliers, -state.duals])
+        on_outputs[self.idle_outputs] = 0
+        weights = self.on_sources(on_outputs)
         for pair in self.program.opposites:
             # Each cone takes the part of the equation's multiplier that has its own sign.
             whole, cone = weights[pair.terms], Semidefinite(slice(0), pair.terms.size)

@@ -34,6 +34,7 @@ def initialise(adapter: Adapter, start: Iterate, barrier: float) -> BarrierProbl
     if (terms := problem.terms_at(unknowns)) is None:
         return None
     _idle_constant_rows(problem, terms)
+    adapter.idle_outputs = problem.idle_outputs
 
     cones, outputs = problem.cones, terms[problem.coned]
     if known is None:
