@@ -94,7 +94,7 @@ parent = os.getpid()
 
 def cost(t):
     if t < 2 and os.getpid() != parent:
-        print("hanging", flush=True)
+        os.write(1, b"hanging" + os.linesep.encode())  # One write: the worker may be killed.
         time.sleep(600)
     return t**2
 
