@@ -15,9 +15,12 @@ def falls_into_pole(start: Point, end: Point) -> bool:
     """
     if not any(batch.has_edge for batch in end.program.batches):
         return False
+    back = start.x - end.x
     uphill = end.objective_gradient * end.magnitudes
+    if not uphill.any():  # So near a pole, the slope itself may be lost to rounding.
+        uphill = back / end.magnitudes
     uphill = end.magnitudes * uphill / abs(uphill).max(initial=0)
-    return any(_falls_along(back, end) for back in (start.x - end.x, uphill))
+    return _falls_along(back, end) or _falls_along(uphill, end)
 
 
 def _falls_along(back: Array, end: Point) -> bool:
